@@ -12,9 +12,9 @@ import uqplib
 
 PACKAGE = Path(uqplib.__file__).parent
 APPLICATIONS = {"radar", "beamforming", "detection", "caf", "codes", "_signals"}
-ALLOWED = {"_base": {"_base"}, "_methods": {"_base", "_methods"}, "theory": {"_base"}}
-ALLOWED["_solve"] = ALLOWED["_methods"]
-ALLOWED |= dict.fromkeys(APPLICATIONS, {"_base", "_methods", "_solve"} | APPLICATIONS)
+LAYERS = ["_core", "_numerics", "_certificates", "_search", "_paper", "_solver"]
+ALLOWED = {name: set(LAYERS[: k + 1]) for k, name in enumerate(LAYERS)} | {"theory": {"_core"}}
+ALLOWED |= dict.fromkeys(APPLICATIONS, set(LAYERS) | APPLICATIONS)
 
 
 def layer(path):

@@ -144,7 +144,7 @@ def test_ctrl_c_is_not_counted_as_symbol_errors(monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("uqplib._methods.batch.solve", interrupt)
+    monkeypatch.setattr("uqplib._solver.batch.solve", interrupt)
     with pytest.raises(KeyboardInterrupt):
         detection.error_rates(np.eye(2), [0, 10], alphabet=4, trials=5)
 

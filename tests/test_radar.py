@@ -120,7 +120,7 @@ def test_ctrl_c_ends_the_whole_trade_off(monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("uqplib._solve._climb_the_ladder", interrupt)
+    monkeypatch.setattr("uqplib._solver.strategy.run", interrupt)
     curve = radar.trade_off(M, DOPPLER)
     assert len(curve.weights) == len(curve.snr_db) == len(curve.designs) == 1
 

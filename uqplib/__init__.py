@@ -8,14 +8,15 @@ from . import (
     radar,
     theory,
 )
-from ._base.factor import Factor
-from ._base.solution import Solution, Status
-from ._base.verify import verify
+from ._certificates.verify import verify
+from ._core.factor import Factor
+from ._core.solution import Solution, Status
 from ._files import export_code, load, load_matrix, save
-from ._methods.merit import merit
-from ._methods.power import power_method, ruqp
-from ._methods.sdr import sdr
-from ._solve import certify, local_search, solve, solve_many
+from ._paper.merit import merit
+from ._paper.power import power_method, ruqp
+from ._solver.entry import certify, local_search, solve
+from ._solver.many import solve_many
+from ._solver.sdr import sdr
 
 __version__ = "0.1.0"
 

@@ -1,6 +1,6 @@
 """``python -m uqplib`` is the ``uqp`` command."""
 
-from ._cli import main
+from ._run.cli import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

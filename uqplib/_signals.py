@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import cho_factor, cho_solve, eigvalsh
 
-from ._base import checks
+from ._core import checks
 
 _EPS = np.finfo(float).eps
 _LOADING = "use diagonal loading: loading=1e-3 adds a thousandth of the mean power to the diagonal."

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base.checks import integer
-from ._base.solution import Solution
+from ._core.checks import integer
+from ._core.solution import Solution
 from ._signals import (
     checked_covariance,
     decibels,
@@ -25,7 +25,7 @@ from ._signals import (
     sample_covariance,
     vector,
 )
-from ._solve import solve
+from ._solver.entry import solve
 
 __all__ = [
     "SteeringEstimate",

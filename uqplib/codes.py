@@ -9,7 +9,7 @@ from math import gcd, isqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base.checks import integer
+from ._core.checks import integer
 from ._signals import vector
 
 __all__ = [

@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base.checks import integer
-from ._base.runtime import progress_bar
-from ._base.solution import Status
+from ._core.checks import integer
+from ._core.runtime import progress_bar
+from ._core.solution import Status
 from ._signals import finite_array, number
-from ._solve import solve, solve_many
+from ._solver.entry import solve
+from ._solver.many import solve_many
 
 __all__ = [
     "Detection",

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ._base.runtime import live_notebook
+from ._core.runtime import live_notebook
 
 __all__ = ["COLORS", "DATA", "explore", "record", "use_style"]
 

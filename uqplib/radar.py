@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import checks
-from ._base.solution import Solution, Status
+from ._core import checks
+from ._core.solution import Solution, Status
 from ._signals import (
     decibels,
     finite_array,
@@ -27,7 +27,7 @@ from ._signals import (
     sample_covariance,
     vector,
 )
-from ._solve import solve
+from ._solver.entry import solve
 
 __all__ = [
     "Performance",

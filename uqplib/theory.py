@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import checks
-from ._base.arcs import unit
+from ._core import checks
+from ._core.arcs import unit
 
 __all__ = [
     "Decomposition",

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from scipy.io import loadmat
 
 import uqplib as uqp
-from uqplib._base.verify import KINDS
+from uqplib._certificates import KINDS
 
 VERSION_1 = Path(__file__).parent / "version_1"
 R = uqp.load_matrix(Path(__file__).parent / "samples/matlab.csv")

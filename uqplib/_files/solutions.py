@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base import checks
-from .._base.solution import Solution, Status
-from .._base.verify import KINDS
+from .._certificates import KINDS
+from .._core import checks
+from .._core.solution import Solution, Status
 from .arrays import check_size, npz_headers
 from .atomic import write_atomically
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, sparse
 
-from .._base import checks
+from .._core import checks
 from .._signals import finite_array
 
 BLOCK = 2**18  # entries in a temporary array

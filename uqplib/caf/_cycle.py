@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .._base import checks, runtime
-from .._base.problem import Problem
-from .._base.solution import Status
-from .._methods.ascent import polish
-from .._methods.merit import merit
+from .._core import checks, runtime
+from .._core.problem import Problem
+from .._core.solution import Status
+from .._paper.merit import merit
 from .._signals import finite_array
+from .._solver.local.ascent import polish
 from ._ambiguity import Points, axis
 
 # A short run of Table I-A alone stops short of a local optimum, and the cycle can stall on it.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import checks
+from .._core import checks
 from .._signals import decibels, finite_array
 from ._ambiguity import cross_ambiguity, positive
 

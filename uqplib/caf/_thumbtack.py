@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import codes
-from .._base import checks, runtime
+from .._core import checks, runtime
 from ._ambiguity import Points
 from ._descent import FLOOR, Descent, Pair
 from ._region import Region, Sidelobes, sidelobes

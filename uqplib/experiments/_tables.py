@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base import checks, runtime
+from .._core import checks, runtime
 from .._files import write_atomically
-from .._parallel import run_tasks
+from .._run.parallel import run_tasks
 from ._trials import METHODS, ROWS, Outcome, Row, Trial, perform
 
 _COLUMNS = (*fields(Trial), *fields(Outcome))

@@ -11,10 +11,10 @@ import numpy as np
 import uqplib
 
 from .. import radar
-from .._base import checks
-from .._base.solution import Solution
-from .._base.verify import verify
-from .._methods.merit import merit
+from .._certificates.verify import verify
+from .._core import checks
+from .._core.solution import Solution
+from .._paper.merit import merit
 
 
 class Row(NamedTuple):

@@ -1,0 +1,97 @@
+from dataclasses import FrozenInstanceError, replace
+
+import numpy as np
+import pytest
+from cases import KINDS, matrix, noisy_grid
+from hypothesis import given
+from hypothesis import strategies as st
+
+import uqplib as uqp
+from uqplib._certificates.dual import DualCertificate
+from uqplib._core.problem import Problem
+from uqplib._core.solution import ratio
+
+seeds = st.integers(0, 2**32)
+
+
+def claiming(sol, **changes):
+    """A forgery whose derived fields agree with each other."""
+    sol = replace(sol, **changes)
+    gamma = ratio(sol.value, sol.bound, sol.minimize)
+    return replace(sol, gap=abs(sol.bound - sol.value), gamma=gamma)
+
+
+@given(st.sampled_from(KINDS), st.integers(3, 20), seeds, st.booleans())
+def test_any_change_is_refused(kind, n, seed, minimize):
+    R = matrix(kind, n, seed)
+    sol, size = uqp.solve(R, minimize=minimize), abs(R).max()
+    uqp.verify(R, sol)
+    i, j = np.random.default_rng(seed).integers(n, size=2)
+    other = R.copy()
+    other[i, j] += 1e-4 * size
+    other[j, i] += 1e-4 * size
+    with pytest.raises(ValueError, match="different matrix"):
+        uqp.verify(other, sol)
+    forgeries = [
+        replace(sol, s=sol.s * np.exp(1j * np.arange(n))),
+        replace(sol, s=1.01 * sol.s),
+        replace(sol, s=sol.s[1:]),
+        replace(sol, gap=sol.gap + size),
+        replace(sol, minimize=not minimize),
+        replace(sol, certificate=DualCertificate(np.full(n, np.nan))),
+        replace(sol, certificate=None),
+        claiming(sol, value=sol.value + 1e-6 * size),
+        claiming(sol, bound=sol.bound - (1 - 2 * minimize) * 1e-6 * size),
+        claiming(sol, bound=np.nan),
+    ]
+    for forgery in forgeries:
+        with pytest.raises(ValueError):
+            uqp.verify(R, forgery)
+
+
+def test_a_false_claim_of_optimality_is_refused():
+    R = matrix("wishart", 40, 0)
+    sol = uqp.solve(R)
+    for forgery in (replace(sol, optimal=True), replace(sol, status=uqp.Status.OPTIMAL)):
+        with pytest.raises(ValueError, match="claims to be optimal"):
+            uqp.verify(R, forgery)
+
+
+def test_the_bound_is_checked_even_if_the_fingerprint_is_forged():
+    R = matrix("wishart", 10, 0)
+    sol = uqp.solve(R)
+    v = np.linalg.svd(sol.s[None].conj())[2][-1].conj()  # orthogonal to s, so the value stays
+    other = R + 1e3 * np.outer(v, v.conj())
+    with pytest.raises(ValueError, match="certificate proves"):
+        uqp.verify(other, replace(sol, fingerprint=Problem(other).fingerprint))
+
+
+def test_a_matrix_rebuilt_with_other_rounding_is_accepted():
+    R = matrix("wishart", 10, 0)
+    sol = uqp.solve(R)
+    assert uqp.verify(R / 3 * 3, sol) == pytest.approx(sol.bound)
+
+
+@given(seeds, st.floats(-1, 1), st.sampled_from(["dense", "sparse", "factor"]), st.booleans())
+def test_any_multipliers_give_at_least_the_textbook_bound(seed, shift, form, minimize):
+    rng = np.random.default_rng(seed)
+    X, grid = rng.standard_normal((225, 4)).view(complex), noisy_grid(15, 1, seed)[0]
+    R = X @ X.conj().T if form == "factor" else grid.toarray()
+    problem = Problem(
+        {"dense": R, "sparse": grid, "factor": uqp.Factor(X)}[form], minimize=minimize
+    )
+    C, y = problem.sign * (R - np.diag(R.diagonal())), rng.uniform(0, 1, 225)
+    y += shift**5 - np.linalg.eigvalsh(np.diag(y) - C)[0]  # now λmin = shift⁵
+    textbook = y.sum() - 225 * min(0, shift**5)
+    bound = problem.scale * DualCertificate(y).bound(problem)
+    assert bound >= textbook
+    if form == "dense" or (shift > 0.1 and not (form == "factor" and minimize)):
+        assert bound == pytest.approx(textbook, rel=1e-8)
+
+
+def test_a_solution_cannot_be_changed():
+    sol = uqp.solve([[1, 2], [2, 1]])
+    with pytest.raises(FrozenInstanceError):
+        sol.bound = 0
+    with pytest.raises(ValueError, match="read-only"):
+        sol.s[0] = 0

@@ -1,0 +1,181 @@
+"""Sweeps of a small notebook in real kernels, on local processes and on a Dask cluster."""
+
+import contextlib
+import csv
+import json
+import subprocess
+import sys
+import time
+
+import pytest
+
+from uqplib._run.cli import main
+from uqplib._run.sweep import coerce
+
+nbformat = pytest.importorskip("nbformat")
+psutil = pytest.importorskip("psutil")
+
+PARAMETERS = 'x = 1  # x = 1 by default\nlabel = "a"\ntable = ""\noutput_dir = ""'
+# Each start is logged. The run with x == 3 waits for as long as the file "hold" exists.
+BODY = """
+import json, os, pathlib, time
+home = pathlib.Path({home!r})
+with open(home / "log", "a") as log:
+    print(x, os.getpid(), file=log)
+while x == 3 and (home / "hold").exists():
+    time.sleep(0.05)
+results = dict(inverse=12 // x, echo=label, table=table and pathlib.Path(table).read_text())
+pathlib.Path(output_dir, "results.json").write_text(json.dumps(results))
+"""
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    cells = [
+        nbformat.v4.new_code_cell(PARAMETERS, metadata={"tags": ["parameters"]}),
+        nbformat.v4.new_code_cell(BODY.format(home=str(tmp_path))),
+    ]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    nbformat.write(notebook, tmp_path / "toy.ipynb")
+    (tmp_path / "log").touch()
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def command(line):
+    return ["sweep", "toy.ipynb", "-o", "out", *line.split()]
+
+
+def column(name):
+    with open("out/results.csv", newline="", encoding="utf-8") as file:
+        return [row[name] for row in csv.DictReader(file)]
+
+
+def starts():
+    with open("log") as log:
+        return [tuple(map(int, line.split())) for line in log]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return found
+
+
+def ended(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+@contextlib.contextmanager
+def python(*args, **options):
+    with subprocess.Popen([sys.executable, "-m", *args], **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize(
+    "text, default, expected",
+    [
+        ("false", True, False),
+        ("1e3", 1, 1000),
+        ("1e-9", 0.5, 1e-9),
+        ("2", 0.5, 2.0),
+        ("007", "", "007"),
+        ("1+2j", 1j, 1 + 2j),
+        ("[1,2]", (3,), [1, 2]),
+        ("8", [3], [8]),
+        ("4", None, 4),
+        ("R_KA", None, "R_KA"),
+    ],
+)
+def test_values_take_the_type_of_the_default(text, default, expected):
+    assert repr(coerce(text, "x", default)) == repr(expected)
+
+
+@pytest.mark.parametrize(
+    "line, message",
+    [
+        ("-p y 1", "no parameter 'y' to sweep; it takes x, label, table"),
+        ("-p x 1 2.5", "x must be of type int"),
+        ("-p output_dir here", "no parameter 'output_dir'"),
+        ("--timeout 0", "timeout"),
+    ],
+)
+def test_mistakes_are_refused_before_any_run(home, capsys, line, message):
+    assert main(command(line)) == 1
+    assert message in capsys.readouterr().err and not (home / "out").exists()
+
+
+def test_failures_are_recorded_and_repeated_only_on_request(home, capsys):
+    (home / "hold").touch()
+    line = '-p x 0 3 -p label =f("\\n{x}") --workers 2 --timeout 3'
+    assert main(command(line)) == 1
+    assert "ZeroDivisionError" in capsys.readouterr().err
+    assert column("run_status") == ["failed", "timeout"]
+    assert column("label") == ['\'=f("\\n{x}")'] * 2
+    assert (
+        "ZeroDivisionError" in (home / "out/runs" / column("run")[0] / "notebook.ipynb").read_text()
+    )
+    (home / "hold").unlink()
+    assert main(command(line)) == 1 and column("run_status") == ["failed", "timeout"]
+    assert main(command(f"{line} --timeout 60 --retry-failed")) == 1
+    assert column("run_status") == ["failed", "ok"] and column("inverse") == ["", "4"]
+    assert column("echo")[1] == column("label")[1]
+
+
+def test_a_killed_sweep_leaves_no_process_and_resumes(home):
+    (home / "hold").touch()
+    with python("uqplib", *command("-p x 1 3 -2 --workers 1")) as sweep:
+        wait_for(lambda: len(starts()) == 2 and (home / "out/results.csv").exists())
+        children = psutil.Process(sweep.pid).children(recursive=True)
+    wait_for(lambda: all(map(ended, children)))
+    assert column("x") == ["1"]
+    (home / "hold").unlink()
+    assert main(command("-p x 1 3 -2 --workers 2")) == 0
+    assert column("inverse") == ["12", "4", "-6"]
+    assert sorted(x for x, _ in starts()) == [-2, 1, 3, 3]  # 3 was cut short the first time
+
+
+def test_a_changed_input_file_is_a_new_run(home):
+    for text in "old", "new":
+        (home / "data.txt").write_text(text)
+        assert main(command("-p table data.txt")) == 0 and column("result_table") == [text]
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(home):
+    pytest.importorskip("distributed")
+    (home / "hold").touch()
+    (home / "data.txt").write_text("only the client has this")
+    (elsewhere := home / "elsewhere").mkdir()
+    grid = "-p x 1 3 2 -p table data.txt"
+    loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    with contextlib.ExitStack() as stack:
+
+        def start(role, *args):
+            process = python(f"distributed.cli.dask_{role}", *loopback, *args, cwd=elsewhere)
+            return stack.enter_context(process)
+
+        start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        contact = elsewhere / "scheduler.json"
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        workers = [start("worker", address, "--no-nanny", "--nthreads", "1") for _ in range(2)]
+        sweep = stack.enter_context(python("uqplib", *command(f"{grid} --scheduler {address}")))
+        kernel = psutil.Process(wait_for(lambda: dict(starts()).get(3)))
+        (victim,) = (w for w in workers if w.pid in [parent.pid for parent in kernel.parents()])
+        victim.kill()
+        wait_for(lambda: ended(kernel))
+        (home / "hold").unlink()
+        assert sweep.wait(120) == 0
+    assert [x for x, _ in starts()].count(3) == 2
+    assert column("result_table") == ["only the client has this"] * 3
+    on_cluster = (home / "out/results.csv").read_bytes()
+    assert main(command(f"{grid} --workers 1 -o local")) == 0
+    assert (home / "local/results.csv").read_bytes() == on_cluster

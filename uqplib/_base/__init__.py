@@ -1,1 +1,0 @@
-"""Input checks, the problem in normal form, results, and the certificates that back them."""

@@ -1,0 +1,20 @@
+"""Proofs of bounds, one kind to a file, and `verify`. Nothing here imports a solver."""
+
+from typing import Any
+
+from .cones import ConeCertificate
+from .dual import DualCertificate
+from .enumeration import EnumerationCertificate
+from .moments import MomentCertificate
+from .tree import TreeCertificate
+
+KINDS: dict[str, Any] = {
+    cls.kind: cls
+    for cls in (
+        DualCertificate,
+        ConeCertificate,
+        MomentCertificate,
+        EnumerationCertificate,
+        TreeCertificate,
+    )
+}

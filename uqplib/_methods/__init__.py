@@ -1,1 +1,0 @@
-"""Ways to find codes and bounds, one to a file."""

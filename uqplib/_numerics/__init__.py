@@ -1,0 +1,1 @@
+"""Textbook numerical methods that know nothing of codes, and that several others share."""

@@ -1,0 +1,1 @@
+"""Running from outside Python: the command line, sweeps and their workers."""

@@ -1,0 +1,1 @@
+"""The fast solver: its entry points, its choice of method, and the methods."""

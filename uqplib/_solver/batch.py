@@ -1,0 +1,147 @@
+"""The fast path for a stack of small problems, where a loop would spend its time in Python."""
+
+import copy
+
+import numpy as np
+
+from .._certificates.dual import DualCertificate, cholesky_error
+from .._core import checks
+from .._core.arcs import unit
+from .._core.problem import EPS, Problem, fingerprint, tolerance
+from .._core.solution import Solution, conclude
+from .local.ascent import leader, rounded
+from .local.momentum import Slope, row_products, unit_rows
+from .proofs import sphere_decoding
+from .relaxation.burer_monteiro import ACCURACY, columns
+
+
+def applies(problem: Problem) -> bool:
+    """Tell whether problems like this one gain from being solved together."""
+    if problem.constrained:
+        return problem.n > 1 and sphere_decoding.applies(problem.n, problem.alphabet)
+    return 1 < problem.n <= 48
+
+
+def check(Rs: np.ndarray) -> None:
+    """Raise the usual error for the first matrix that is not Hermitian."""
+    size = max(1, 2**16 // max(1, Rs[0].size))
+    for low in range(0, len(Rs), size):
+        R = Rs[low : low + size]
+        skew = abs(R - R.conj().swapaxes(1, 2)).max((1, 2), initial=0)
+        neighbours = abs(R.diagonal(1, 1, 2)).max(1, initial=0)
+        for k in np.flatnonzero(skew > checks.ASYMMETRY * neighbours):
+            checks.hermitian(R[k], f"Rs[{low + k}]")
+
+
+def solve(first: Problem, Rs: np.ndarray, rng: np.random.Generator) -> list[Solution | None]:
+    """Ask of each matrix what `first` asks of its own. None marks those that need more work."""
+    C, problems = _normal_forms(first, Rs)
+    if first.constrained:
+        decoder = sphere_decoding.Decoder(C, first.arcs)
+        proofs = decoder.run(budget=3e5, running=lambda: True)
+        return [
+            proof and conclude(problem, s, proof[0], "enumeration", bound=proof[1])
+            for problem, s, proof in zip(problems, decoder.codes, proofs, strict=True)
+        ]
+    traces = np.array([problem.sign * problem.trace / problem.scale for problem in problems])
+    codes, multipliers, bounds = _relax(C.astype(complex, copy=False), traces, first.tol, rng)
+    return [
+        conclude(problem, s, DualCertificate.of(problem, y), "SDR", bound=bound)
+        if bound < np.inf
+        else None
+        for problem, s, y, bound in zip(problems, codes, multipliers, bounds.tolist(), strict=True)
+    ]
+
+
+def _normal_forms(first: Problem, Rs: np.ndarray) -> tuple[np.ndarray, list[Problem]]:
+    """Do for the whole stack what `Problem` does for one dense matrix."""
+    k = np.arange(first.n)
+    C = Rs / 2 + Rs.conj().swapaxes(1, 2) / 2
+    diagonals = C[:, k, k].real
+    C = np.ascontiguousarray(C.real if first.alphabet == 2 else C)
+    C[:, k, k] = 0
+    size = abs(C)
+    scales = size.max((1, 2))
+    scales[scales == 0] = 1
+    C.view(float)[:] /= first.sign * scales[:, None, None]
+    row_sums = size.sum(2) / scales[:, None]
+    prints = fingerprint(C, diagonals, first.sign * scales)
+    problems = [copy.copy(first) for _ in Rs]
+    for problem, *parts, mark in zip(problems, C, diagonals, scales, row_sums, prints, strict=True):
+        problem.adopt(*parts)
+        problem.fingerprint = mark
+    return C, problems
+
+
+def _relax(
+    C: np.ndarray, traces: np.ndarray, tol: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return codes, multipliers and bounds. A bound is infinite where more work is needed."""
+    count, n, _ = C.shape
+    slope = Slope(C, abs(C).sum(2))
+    V = rng.standard_normal((n, 2 * columns(n) - 2)).view(complex)
+    V = unit_rows(np.tile(V, (count, 1, 1)))
+    V, move, _ = slope.spheres(V, 0.0, range(16))
+    S, values = slope.circles(unit(rounded(V, n // 2 + 2, rng)), 10 + n // 2)
+    codes = _newton(C, S[np.arange(count), :, leader(values)].astype(complex))
+    y = (codes.conj() * (C @ codes[..., None])[..., 0]).real
+    budget = ACCURACY * tolerance(y.sum(1), traces, tol, n)
+    multipliers, bounds = _bounds(C, y, budget)
+    left = np.flatnonzero(bounds == np.inf)
+    slope, V, move, t = slope.subset(left), V[left], move[left], 16
+    while len(left) and t < 500 + 4 * n:
+        steps = range(t, t + max(32, t // 2))
+        (V, move, G), t = slope.spheres(V, move, steps), steps.stop
+        y = row_products(G, V)[..., 0]
+        multipliers[left], bounds[left] = _bounds(slope.C, y, budget[left])
+        # A relaxation that is nearly rank one may point at a better code than the one found.
+        s = unit((V @ V[:, 0, :, None].conj())[..., 0])
+        better = _values(slope.C, s) > _values(slope.C, codes[left]) + budget[left]
+        codes[left[better]] = _newton(slope.C[better], s[better])
+        kept = bounds[left] == np.inf
+        left, slope, V, move = left[kept], slope.subset(kept), V[kept], move[kept]
+    values = _values(C, codes)
+    gaps = bounds - values  # a near miss may be a code that has not quite converged
+    bounds[(gaps > tolerance(values, traces, tol, n)) & (gaps < 1e-5 * values)] = np.inf
+    return codes, multipliers, bounds
+
+
+def _values(C: np.ndarray, s: np.ndarray) -> np.ndarray:
+    return (s.conj() * (C @ s[..., None])[..., 0]).real.sum(1)
+
+
+def _newton(C: np.ndarray, s: np.ndarray) -> np.ndarray:
+    """Take Newton steps on the phases for as long as they gain; halve those that lose."""
+    k, left = np.arange(C.shape[1]), np.arange(len(C))
+    s = s / abs(s)
+    for _ in range(12):
+        turned = s[left].conj()[:, :, None] * C[left] * s[left][:, None, :]
+        pull, hessian = turned.sum(2), -turned.real
+        hessian[:, k, k] = pull.real + 1e-9
+        step = np.linalg.solve(hessian, pull.imag[..., None])[..., 0]
+        gain = (step * pull.imag).sum(1)
+        step *= (np.sign(gain) / np.maximum(1, 2 * abs(step).max(1)))[:, None]
+        for _ in range(4):
+            new = s[left] * np.exp(1j * step)
+            lost = _values(C[left], new) < pull.real.sum(1) - 1e-12
+            if not lost.any():
+                break
+            step[lost] /= 4
+        s[left[~lost]] = new[~lost]
+        left = left[~lost & (abs(gain) > 1e-9)]
+        if not len(left):
+            break
+    return s
+
+
+def _bounds(C: np.ndarray, y: np.ndarray, budget: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Shift y until Diag(y) − C is definite. Return it, and its bound if that took little."""
+    n = C.shape[1]
+    Z = -C
+    Z[:, np.arange(n), np.arange(n)] = y
+    values = np.linalg.eigvalsh(Z)
+    size = abs(y).sum(1) + abs(values).max(1)
+    error = cholesky_error(n, size)
+    y = y + (np.maximum(-values[:, 0], 0) + error)[:, None]
+    bounds = y.sum(1) + n * error + (n + 2) * EPS * size
+    return y, np.where(-n * values[:, 0] <= budget, bounds, np.inf)

@@ -1,0 +1,1 @@
+"""Local searches. They find codes, and prove nothing."""

@@ -1,0 +1,1 @@
+"""Searches for certificates that are tighter than the semidefinite relaxation."""

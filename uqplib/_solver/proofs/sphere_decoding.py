@@ -1,0 +1,148 @@
+"""Exact answers for small alphabet problems by pruned enumeration, one or a stack at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._certificates.enumeration import EnumerationCertificate, Sphere
+from ..._core.arcs import Arcs
+from ..._search import Search
+
+MAX_SIZE, MAX_ALPHABET = 128, 256
+CODES_A_SECOND = 3e6  # for planning
+
+
+def applies(n: int, alphabet: int | None) -> bool:
+    """Tell whether enumeration is worth preparing."""
+    return alphabet is not None and alphabet <= MAX_ALPHABET and n <= MAX_SIZE
+
+
+def decode(search: Search, budget: float) -> None:
+    """Prove the optimum by enumeration, unless that would take over `budget` partial codes."""
+    problem, proof = search.problem, None
+    decoder = Decoder(problem.C[None], problem.arcs, search.s[None])
+    search.offer_code(decoder.codes[0])
+    expected = decoder.estimate(search.rng) if problem.n > 12 else 0
+    try:
+        if expected < min(budget, CODES_A_SECOND * search.remaining):
+            (proof,) = decoder.run(4 * budget, search.in_time)
+    finally:
+        search.offer_code(decoder.codes[0])
+    if proof is not None:
+        search.offer_bound(proof[0], "enumeration", proof[1])
+
+
+class Decoder:
+    """Chooses multipliers and orders that prune well for a stack of matrices C, and enumerates.
+
+    Attributes
+    ----------
+    codes, values : ndarray
+        The best code known for each problem, and its sᴴCs.
+    """
+
+    def __init__(self, C: np.ndarray, arcs: Arcs, codes: np.ndarray | None = None) -> None:
+        self.C, self.arcs = C, arcs
+        self.codes = np.tile(arcs.point(arcs.low), (len(C), 1)) if codes is None else codes.copy()
+        self.values = (self.codes.conj() * (C @ self.codes[..., None])[..., 0]).real.sum(1)
+        sums = abs(C).sum(2)
+        self.y = 1.05 * sums + 1e-3 * sums.mean(1, keepdims=True) + 1e-9
+        for steps in (2, 2 + C.shape[1] // 4):
+            inverse = self._centre(steps)
+            self.order = _order(inverse, arcs)
+            self.sphere = Sphere(C, self.y, self.order, arcs)
+            self._dive(max(2, C.shape[1] ** 2 // 32))
+
+    def _centre(self, steps: int) -> np.ndarray:
+        """Take Newton steps on Σy/μ − log det Z, and return Z⁻¹.
+
+        A small Σy makes the sphere small, and a large determinant thins the codes in it.
+        """
+        n = self.C.shape[1]
+        for step in range(steps + 1):
+            W = np.linalg.inv(self.y[:, None] * np.eye(n) - self.C)
+            if step == steps:
+                break
+            total = self.y.sum(1)
+            mu = np.maximum(total - self.values, 1e-4 * total + 1e-9) / (2 * n)
+            slope = W.diagonal(axis1=1, axis2=2).real - 1 / mu[:, None]
+            change = np.linalg.solve(abs(W) ** 2, slope[..., None])[..., 0]
+            A = W * change[:, None]
+            A = A @ A  # the fourth root of tr A⁴ bounds the eigenvalues, so Z stays definite
+            self.y += change / (1 + abs(np.einsum("bij,bji->b", A, A))[:, None] ** 0.25)
+        return W
+
+    def _dive(self, width: int) -> None:
+        """Follow the `width` cheapest partial codes of each problem to the end."""
+        count, roots = len(self.C), self.sphere.roots
+        each = np.arange(count)[:, None]
+        codes, spent = np.empty((count, 0), roots.dtype), np.zeros((count, 1))
+        for _ in range(self.C.shape[1]):
+            owner = each.repeat(spent.shape[1])
+            total = (spent.reshape(-1, 1) + self.sphere.terms(owner, codes)).reshape(count, -1)
+            kept = min(width, total.shape[1])
+            best = np.argpartition(total, kept - 1, axis=1)[:, :kept]
+            i, j = np.divmod((best + each * total.shape[1]).ravel(), len(roots))
+            codes, spent = np.column_stack([codes[i], roots[j]]), total[each, best]
+        self._keep(each[:, 0], codes.reshape(count, kept, -1)[each[:, 0], spent.argmin(1)])
+
+    def _keep(self, owner: np.ndarray, codes: np.ndarray) -> None:
+        values = self.sphere.values(owner, codes)
+        before = self.values[owner]
+        np.maximum.at(self.values, owner, values)
+        best = (values > before) & (values == self.values[owner])
+        owner, first = np.unique(owner[best], return_index=True)
+        self.codes[owner[:, None], self.order[owner]] = codes[best][first]
+
+    def estimate(self, rng: np.random.Generator, width: int = 400) -> float:
+        """Estimate the partial codes that the first problem will visit, by following a sample."""
+        sphere, weight, visited = self.sphere, 1.0, 0.0
+        codes, spent = np.empty((1, 0), sphere.roots.dtype), np.zeros(1)
+        for _ in range(self.C.shape[1]):
+            total = spent[:, None] + sphere.terms(np.zeros(len(spent), int), codes)
+            inside = np.flatnonzero(total <= sphere.ceiling[0] - self.values[0])
+            visited += weight * len(inside)
+            if len(inside) > width:
+                weight, inside = weight * len(inside) / width, rng.permutation(inside)[:width]
+            i, j = np.divmod(inside, len(sphere.roots))
+            codes, spent = np.column_stack([codes[i], sphere.roots[j]]), total.take(inside)
+        return visited
+
+    def run(
+        self, budget: float, running: Callable[[], bool] = lambda: True
+    ) -> list[tuple[EnumerationCertificate, float] | None]:
+        """Return each problem's certificate and bound, or None where it was given up.
+
+        A problem is given up after `budget` partial codes, and all are once `running` says so.
+        """
+        cutoff, visited = self.values.copy(), np.zeros(len(self.C), int)
+        for owner, codes in self.sphere.walk(cutoff):
+            if not running():
+                return [None] * len(self.C)
+            if codes.shape[1] == self.C.shape[1]:
+                self._keep(owner, codes)
+            visited += np.bincount(owner, minlength=len(visited))
+            cutoff[:] = np.where(visited > budget, np.inf, self.values)
+        bounds = self.values + 2 * self.sphere.rounding
+        parts = self.y, self.order, self.values.tolist(), visited.tolist(), bounds.tolist()
+        return [
+            (EnumerationCertificate(y, order, value, nodes), bound) if nodes <= budget else None
+            for y, order, value, nodes, bound in zip(*parts, strict=True)
+        ]
+
+
+def _order(W: np.ndarray, arcs: Arcs) -> np.ndarray:
+    """Put the fixed entries first, then at each step the entry that prunes hardest.
+
+    W is Z⁻¹, and 1/Wₖₖ is the weight of the next term. A free global phase fixes the first entry,
+    which therefore takes the weakest.
+    """
+    each, order = np.arange(len(W)), np.empty(W.shape[:2], int)
+    taken = np.zeros(W.shape[:2], bool)
+    for k in range(W.shape[1]):
+        spread = W.diagonal(axis1=1, axis2=2).real
+        rank = -spread if k == 0 and arcs.whole.all() else spread * (arcs.high > arcs.low)
+        order[:, k] = j = np.where(taken, np.inf, rank).argmin(1)
+        taken[each, j] = True
+        W = W - W[each, :, j, None] * (W[each, j] / spread[each, j, None])[:, None]
+    return order
