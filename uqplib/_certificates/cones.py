@@ -12,7 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._core.factor import Hollow
+from .._core.factor import FactoredMatrix
 from .._core.problem import EPS, Problem
 from .dual import deficit
 
@@ -73,7 +73,7 @@ class ConeCertificate:
         X, C, n = self.factor(problem), problem.C, problem.n
         norms = np.linalg.norm(X, axis=1)
         rounding = 8 * (n + MAX_RANK) * EPS * (float(norms.sum()) ** 2 + problem.mass)
-        if isinstance(C, Hollow):  # C.sign · YYᴴ − XXᴴ has the eigenvalues of a small matrix
+        if isinstance(C, FactoredMatrix):  # ±YYᴴ − XXᴴ has the eigenvalues of a small matrix
             T = np.asarray(np.linalg.qr(np.hstack([C.X, X]), mode="r"))
             signs = np.repeat([C.sign, -1], [C.X.shape[1], X.shape[1]])
             top = np.linalg.eigvalsh((T * signs) @ T.conj().T)[-1]

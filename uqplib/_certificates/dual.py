@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import linalg, sparse
 
-from .._core.factor import Hollow
+from .._core.factor import FactoredMatrix
 from .._core.problem import EPS, Problem
 
 
@@ -92,7 +92,7 @@ def sparse_cholesky(Z: Any) -> Any:
 
 def _implicit_deficit(C: Any, y: np.ndarray) -> float:
     """Return `deficit` of Diag(y) − C for a factored or sparse C, or infinity."""
-    if isinstance(C, Hollow):
+    if isinstance(C, FactoredMatrix):
         d = y + C.sign * C.diagonal  # Z = Diag(d) − sign · XXᴴ
         rounding = 4 * (len(y) + C.X.shape[1]) * EPS
         if C.sign < 0:

@@ -39,18 +39,18 @@ class EnumerationCertificate:
         if y.shape != (n,) or numbers.dtype != float or not np.isfinite(numbers).all():
             raise ValueError(f"The certificate must hold {n} + 2 finite real numbers.")
         C = problem.C if problem.dense else problem.C.toarray()
-        sphere = Sphere(C[None], y[None].astype(float), order[None], problem.arcs)
+        enumeration = Enumeration(C[None], y[None].astype(float), order[None], problem.arcs)
         best, visited = np.array([float(self.cutoff)]), 0
-        for owner, codes in sphere.walk(best):
+        for owner, codes in enumeration.walk(best):
             visited += len(owner)
             if visited > 2 * self.nodes + 1000:  # rounding may differ between machines
                 raise ValueError("The certificate leaves more codes to try than it says.")
             if codes.shape[1] == n:
-                best[0] = max(best[0], sphere.values(owner, codes).max())
-        return float(best[0] + sphere.rounding[0])
+                best[0] = max(best[0], enumeration.values(owner, codes).max())
+        return float(best[0] + enumeration.rounding[0])
 
 
-class Sphere:
+class Enumeration:
     """The pruned enumeration of a stack of problems, with the entries of each in its own order."""
 
     def __init__(self, C: np.ndarray, y: np.ndarray, order: np.ndarray, arcs: Arcs) -> None:

@@ -35,7 +35,7 @@ class Factor:
 
 
 @dataclass(frozen=True, eq=False)
-class Hollow:
+class FactoredMatrix:
     """The matrix sign · (XXᴴ − Diag(diagonal)), whose own diagonal is zero."""
 
     X: np.ndarray

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from . import checks
 from .arcs import Arcs, limits, unit
-from .factor import Factor, Hollow
+from .factor import Factor, FactoredMatrix
 
 EPS = float(np.finfo(float).eps)
 SMALL = 200  # up to this size, sparse and factored matrices are faster as dense ones
@@ -24,7 +24,7 @@ class Problem:
 
     Attributes
     ----------
-    C : ndarray, csr_array or Hollow
+    C : ndarray, csr_array or FactoredMatrix
         Real if R is, or if the alphabet is ±1, where the imaginary part adds nothing.
     row_sums : (n,) ndarray
         Σₗ |Cₖₗ|, or an upper bound on it for a factor.
@@ -160,5 +160,5 @@ def _factored(R: Factor, sign: float, binary: bool) -> tuple[Any, np.ndarray, fl
     diagonal = (abs(X) ** 2).sum(1)
     scale = float(diagonal.max()) or 1.0
     norms = np.sqrt(diagonal / scale)
-    C = Hollow(X / math.sqrt(scale), diagonal / scale, sign)
+    C = FactoredMatrix(X / math.sqrt(scale), diagonal / scale, sign)
     return C, diagonal, scale, norms * norms.sum()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._core.arcs import Arcs
-from ..._core.factor import Hollow
+from ..._core.factor import FactoredMatrix
 from ..._core.problem import Problem, times
 from ..._search import Search
 from . import ascent
@@ -51,7 +51,7 @@ def _replicas(n: int) -> int:
 def _search(search: Search, S: np.ndarray, effort: float) -> None:
     problem, n = search.problem, search.problem.n
     coarse = problem.free_phase and (problem.alphabet or 0) <= 16
-    if n > TABU_SIZE and coarse and not isinstance(problem.C, Hollow):
+    if n > TABU_SIZE and coarse and not isinstance(problem.C, FactoredMatrix):
         annealer = Annealer(search)
         if annealer.kernel or not annealer.dense:
             sweeps = effort * min(VISITS / annealer.cost, MOST_SWEEPS * n)
@@ -150,9 +150,9 @@ def _moves(problem: Problem, S: np.ndarray, G: np.ndarray) -> np.ndarray:
     return np.where(arcs.high > arcs.low, S * turns, S)
 
 
-def _columns(C: np.ndarray | sparse.csr_array | Hollow, k: np.ndarray) -> np.ndarray:
+def _columns(C: np.ndarray | sparse.csr_array | FactoredMatrix, k: np.ndarray) -> np.ndarray:
     """Return columns k of C, as rows."""
-    if isinstance(C, Hollow):
+    if isinstance(C, FactoredMatrix):
         columns = C.sign * (C.X[k].conj() @ C.X.T)
         columns[np.arange(len(k)), k] = 0
         return columns

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._certificates.cones import ConeCertificate, Cones, directions
 from ..._core.arcs import unit
-from ..._core.factor import Hollow
+from ..._core.factor import FactoredMatrix
 from ..._core.problem import times
 from ..._core.solution import Status
 from ..._search import Search
@@ -22,7 +22,7 @@ MAX_DEPTH = 200
 def tighten(search: Search, max_rank: int = MAX_RANK) -> None:
     """Offer a cone certificate, and better codes, if C is nearly XXᴴ off its diagonal."""
     problem, C, n = search.problem, search.problem.C, search.problem.n
-    factored = isinstance(C, Hollow) and C.sign > 0
+    factored = isinstance(C, FactoredMatrix) and C.sign > 0
     if problem.constrained or not (factored or problem.dense) or not search.running():
         return
     entries = C.X.size if factored else n * n

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._certificates.enumeration import EnumerationCertificate, Sphere
+from ..._certificates.enumeration import Enumeration, EnumerationCertificate
 from ..._core.arcs import Arcs
 from ..._search import Search
 
@@ -50,7 +50,7 @@ class Decoder:
         for steps in (2, 2 + C.shape[1] // 4):
             inverse = self._centre(steps)
             self.order = _order(inverse, arcs)
-            self.sphere = Sphere(C, self.y, self.order, arcs)
+            self.sphere = Enumeration(C, self.y, self.order, arcs)
             self._dive(max(2, C.shape[1] ** 2 // 32))
 
     def _centre(self, steps: int) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._certificates.dual import DualCertificate
-from ..._core.factor import Hollow
+from ..._core.factor import FactoredMatrix
 from ..._core.problem import EPS, times
 from ..._core.solution import Status
 from ..._numerics.lanczos import lowest_eigenvalue
@@ -69,9 +69,9 @@ class _Relaxation:
     def run(self) -> np.ndarray:
         search, problem = self.search, self.problem
         C, n = problem.C, problem.n
-        if isinstance(C, Hollow) and C.sign < 0:  # XXᴴ ⪰ 0
+        if isinstance(C, FactoredMatrix) and C.sign < 0:  # XXᴴ ⪰ 0
             search.offer_bound(DualCertificate.of(problem, C.diagonal), self.method)
-        if not isinstance(C, Hollow) and problem.alphabet != 2 and problem.mass < n * n / 8:
+        if not isinstance(C, FactoredMatrix) and problem.alphabet != 2 and problem.mass < n * n / 8:
             grown = graph.aligned(C, search.deadline)
             if (
                 problem.value(grown) > problem.mass / 5
@@ -180,7 +180,7 @@ class _Relaxation:
         factorise = promising and sparse.issparse(problem.C) and self.affordable()
         s = ascent.finish(problem, s, self.slope, deadline, factorise)
         search.offer_code(s)
-        if search.proven and isinstance(problem.C, Hollow):
+        if search.proven and isinstance(problem.C, FactoredMatrix):
             return s[:, None]
         y = (s.conj() * times(problem.C, s)).real
         if y.sum() < floor - problem.tolerance(floor):
