@@ -103,6 +103,17 @@ def sparse_hermitian(R: Any, name: str = "R") -> sparse.csr_array:
     return sparse.csr_array(R + 0.5 * skew)
 
 
+def hermitian_stack(Rs: np.ndarray) -> None:
+    """Raise the usual error for the first matrix that is not Hermitian."""
+    size = max(1, 2**16 // max(1, Rs[0].size))
+    for low in range(0, len(Rs), size):
+        R = Rs[low : low + size]
+        skew = abs(R - R.conj().swapaxes(1, 2)).max((1, 2), initial=0)
+        neighbours = abs(R.diagonal(1, 1, 2)).max(1, initial=0)
+        for k in np.flatnonzero(skew > ASYMMETRY * neighbours):
+            hermitian(R[k], f"Rs[{low + k}]")
+
+
 def _refuse_entry(name: str, where: tuple, value: complex) -> NoReturn:
     entry = f"{name}[{', '.join(map(str, where))}]" if where else name
     raise ValueError(f"{entry} is {value}. Every entry must be finite: replace NaN and infinity.")

@@ -5,7 +5,6 @@ import copy
 import numpy as np
 
 from .._certificates.dual import DualCertificate, cholesky_error
-from .._core import checks
 from .._core.arcs import unit
 from .._core.problem import EPS, Problem, fingerprint, tolerance
 from .._core.solution import Solution, conclude
@@ -20,17 +19,6 @@ def applies(problem: Problem) -> bool:
     if problem.constrained:
         return problem.n > 1 and sphere_decoding.applies(problem.n, problem.alphabet)
     return 1 < problem.n <= 48
-
-
-def check(Rs: np.ndarray) -> None:
-    """Raise the usual error for the first matrix that is not Hermitian."""
-    size = max(1, 2**16 // max(1, Rs[0].size))
-    for low in range(0, len(Rs), size):
-        R = Rs[low : low + size]
-        skew = abs(R - R.conj().swapaxes(1, 2)).max((1, 2), initial=0)
-        neighbours = abs(R.diagonal(1, 1, 2)).max(1, initial=0)
-        for k in np.flatnonzero(skew > checks.ASYMMETRY * neighbours):
-            checks.hermitian(R[k], f"Rs[{low + k}]")
 
 
 def solve(first: Problem, Rs: np.ndarray, rng: np.random.Generator) -> list[Solution | None]:
