@@ -14,6 +14,9 @@ from threadpoolctl import ThreadpoolController
 
 ROWS_A_THREAD = 256  # with fewer, another BLAS thread costs more than it gains
 ROWS_A_SCIPY_THREAD = 1500  # if SciPy has its own BLAS: the idle threads of each slow the other
+MOST_MEMORY = 4 * 2**30  # bytes: a method that needs more would also take too long
+KILOBYTE = 1024  # the unit of /proc
+PATIENCE = 2  # seconds before a progress bar that nobody asked for appears
 
 
 class _Threads:
@@ -55,8 +58,8 @@ blas_threads = _Threads().limit
 
 
 def memory_budget() -> int:
-    """Return the bytes that a method may plan on: half of what is free, and at most 4 GiB."""
-    free = [8 * 2**30]
+    """Return the bytes that a method may plan on: half of what is free, and at most MOST_MEMORY."""
+    free = [2 * MOST_MEMORY]
     unavailable = contextlib.suppress(OSError, ValueError, IndexError, AttributeError, ImportError)
     with unavailable:
         free.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
@@ -75,7 +78,7 @@ def memory_budget() -> int:
 
 
 def _kilobytes(path: str, key: str) -> int:
-    return 1024 * int(Path(path).read_text().split(key)[1].split()[0])
+    return KILOBYTE * int(Path(path).read_text().split(key)[1].split()[0])
 
 
 def live_notebook() -> bool:
@@ -86,12 +89,12 @@ def live_notebook() -> bool:
 
 @contextlib.contextmanager
 def progress_bar(total: float | None, label: str, show: bool | None = None) -> Iterator[Any]:
-    """Yield a tqdm bar. With `show` None, it appears after 2 s, if a person is watching."""
+    """Yield a tqdm bar. With `show` None, it appears after a while, if a person is watching."""
     from tqdm import tqdm
 
     visible = (
         (live_notebook() or bool(sys.stderr and sys.stderr.isatty())) if show is None else show
     )
-    delay = 2 if show is None else 0
+    delay = PATIENCE if show is None else 0
     with tqdm(total=total, desc=label, disable=not visible, delay=delay, leave=False) as bar:
         yield bar

@@ -48,7 +48,7 @@ def solve_many(
         )
     question: dict[str, Any] = {"minimize": minimize, "alphabet": alphabet, "tol": tol}
     question["phase_bounds"] = phase_bounds
-    checks.hermitian_stack(Rs)
+    checks.hermitian_stack(Rs, np.arange(len(Rs)))
     first = Problem(Rs[0], **question)
     rng = Search(first, rng=rng, time_limit=time_limit).rng
     together = start is None and batch.applies(first)
