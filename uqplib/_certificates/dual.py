@@ -1,7 +1,11 @@
 """The basic certificate: n numbers and one factorisation.
 
-For real y and any unimodular s, sᴴCs = Σy − sᴴZs with Z = Diag(y) − C. If Z + δI is positive
-semidefinite then sᴴZs ≥ −nδ, so no code exceeds Σy + nδ.
+For real y and any unimodular s, sᴴCs = Σy − sᴴZs with Z = Diag(y) − C. If Z has a Cholesky factor
+then sᴴZs ≥ 0, so no code exceeds Σy.
+
+In floating point the factor L is exact for Z + E, with |E| ≤ γ|L||L|ᴴ entry by entry (Higham,
+Accuracy and Stability of Numerical Algorithms, chapter 10). Since |sₖ| = 1, that adds at most
+Σ|Eₖₗ| ≤ γ‖|L|ᴴ1‖² to the bound.
 """
 
 import math
@@ -11,8 +15,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import linalg, sparse
 
-from .._core.factor import FactoredMatrix
-from .._core.problem import EPS, Problem
+from .._core.factor import FactoredMatrix, gross
+from .._core.problem import EPS, Problem, sum_error
+
+LARGEST = 1e100  # in the units of C: far beyond any use, and products of two cannot overflow
+SHIFTS = EPS * 4.0 ** np.arange(1, 8)  # relative; enough to let a singular Z factorise
+PANEL = 128  # columns of |L| to hold at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +43,35 @@ class DualCertificate:
         y = np.asarray(self.y)
         if y.shape != (problem.n,) or y.dtype.kind != "f" or not np.isfinite(y).all():
             raise ValueError(f"The certificate must hold {problem.n} finite real numbers.")
-        y, C = y.astype(float) / problem.scale, problem.C
-        n, largest = problem.n, float(problem.row_sums.max())
-        shortfall = max(0.0, float((problem.row_sums - y).max()))
-        delta = shortfall + (n + 2) * EPS * problem.mass / n  # Gershgorin's circles
-        if shortfall > 4 * EPS * largest:
-            found = deficit(slack(C, y), quick=quick) if problem.dense else _implicit_deficit(C, y)
-            delta = found if quick else min(delta, found)
-        return float(y.sum()) + n * delta + (n + 2) * EPS * float(abs(y).sum())
+        with np.errstate(over="ignore"):
+            y, sums = y.astype(float) / problem.scale, problem.row_sums
+        if not abs(y).max() < LARGEST:
+            raise ValueError("The certificate's multipliers are far larger than R.")
+        shortfall = max(0.0, float((sums - y).max()))
+        gershgorin = float(np.maximum(y + shortfall, sums).sum()) * (1 + sum_error(problem.n))
+        if shortfall <= SHIFTS[0] * sums.max():
+            return gershgorin
+        found = _factorised_bound(problem.C, y)
+        if quick:
+            return found
+        return min(gershgorin, found if found < math.inf else _shifted_bound(problem, y))
+
+
+def _shifted_bound(problem: Problem, y: np.ndarray) -> float:
+    """Raise y until Z factorises: by its least eigenvalue if C is dense, and then by rounding."""
+    size = abs(y) + problem.row_sums
+    if problem.dense:
+        y = y + max(0.0, -np.linalg.eigvalsh(slack(problem.C, y))[0])
+    bounds = (_factorised_bound(problem.C, y + shift * (size + size.mean())) for shift in SHIFTS)
+    return next((bound for bound in bounds if bound < math.inf), math.inf)
+
+
+def _factorised_bound(C: Any, y: np.ndarray) -> float:
+    """Return Σy and the allowance for factorising Z, or infinity if that fails."""
+    if isinstance(C, FactoredMatrix):
+        return _low_rank_bound(C, y)
+    allowance = _sparse_allowance if sparse.issparse(C) else cholesky_allowance
+    return math.fsum(y.tolist()) + allowance(slack(C, y))
 
 
 def slack(C: Any, y: np.ndarray) -> Any:
@@ -52,6 +81,17 @@ def slack(C: Any, y: np.ndarray) -> Any:
     Z = -C
     Z.flat[:: len(y) + 1] += y
     return Z
+
+
+def cholesky_allowance(Z: np.ndarray) -> float:
+    """Bound −sᴴZs over unimodular s, or return infinity unless Z factorises. Z is overwritten."""
+    potrf = linalg.lapack.zpotrf if Z.dtype.kind == "c" else linalg.lapack.dpotrf
+    L, failed = potrf(Z.T, lower=True, clean=True, overwrite_a=True)
+    if failed:
+        return math.inf
+    size = sum(gross(L[j:, j : j + PANEL]) for j in range(0, len(L), PANEL))
+    gamma = sum_error(len(L)) / (1 if L.dtype.kind == "c" else 2)  # real sums have half the terms
+    return gamma * size if math.isfinite(size) else math.inf
 
 
 def cholesky_error(n: int, trace: Any) -> Any:
@@ -83,6 +123,8 @@ def sparse_cholesky(Z: Any) -> Any:
     """Return SuperLU's factors of Z with diagonal pivots, or None unless all are positive."""
     from scipy.sparse.linalg import splu
 
+    if not (Z.diagonal().real > 0).all():  # SuperLU may crash where one is missing
+        return None
     try:
         lu = splu(Z, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:  # a zero pivot
@@ -90,26 +132,31 @@ def sparse_cholesky(Z: Any) -> Any:
     return lu if (lu.perm_r == lu.perm_c).all() and (lu.U.diagonal().real > 0).all() else None
 
 
-def _implicit_deficit(C: Any, y: np.ndarray) -> float:
-    """Return `deficit` of Diag(y) − C for a factored or sparse C, or infinity."""
-    if isinstance(C, FactoredMatrix):
-        d = y + C.sign * C.diagonal  # Z = Diag(d) − sign · XXᴴ
-        rounding = 4 * (len(y) + C.X.shape[1]) * EPS
-        if C.sign < 0:
-            return max(0.0, -float(d.min()))
-        if d.min() <= 0:
-            return math.inf
-        W = C.X / np.sqrt(d)[:, None]  # Z ⪰ (1 − ‖W‖²) Diag(d)
-        gram = W.conj().T @ W
-        excess = np.linalg.eigvalsh(gram)[-1] + rounding * gram.trace().real - 1
-        return max(0.0, float(excess * d.max()))
-    lu = sparse_cholesky(slack(C, y))
+def _sparse_allowance(Z: Any) -> float:
+    """Do for a sparse Z what `cholesky_allowance` does.
+
+    Permuted, Z = LU + E with |E| ≤ γ|L||U|, where each row's γ counts only its own entries of L.
+    Also U = DLᴴ + F with D > 0. So Z differs from the semidefinite LDLᴴ by at most |L|(|F| + γ|U|).
+    """
+    lu = sparse_cholesky(Z)
     if lu is None:
         return math.inf
-    # Permuted, Z = LU + E with |E| ≤ γ|L||U|, and U = DLᴴ + F with D > 0. So Z differs from the
-    # semidefinite LDLᴴ by at most |L|(|F| + γ|U|), whose row sums bound the norm.
-    L, U, ones = lu.L, lu.U, np.ones(len(y))
+    L, U, ones = lu.L, lu.U, np.ones(Z.shape[0])
     F = U - sparse.diags(U.diagonal().real) @ L.conj().T
-    gamma = 4 * (np.bincount(L.indices).max() + 4) * EPS
-    error = float((abs(L) @ (abs(F) @ ones + gamma * (abs(U) @ ones))).max())
-    return 2 * error if math.isfinite(error) else math.inf
+    size, gamma = abs(L), sum_error(np.bincount(L.indices))
+    error = float(gamma @ (size @ (abs(U) @ ones)) + (size @ (abs(F) @ ones)).sum())
+    return error if math.isfinite(error) else math.inf
+
+
+def _low_rank_bound(C: FactoredMatrix, y: np.ndarray) -> float:
+    """Bound sᴴCs without forming Z = Diag(d) − sign · XXᴴ."""
+    d = y + C.sign * C.diagonal
+    total = math.fsum([*d.tolist(), *(-C.sign * C.diagonal).tolist()])  # Σy, for d as rounded
+    if C.sign < 0:
+        return max(total + len(d) * max(0.0, -float(d.min())), math.fsum(C.diagonal.tolist()))
+    if d.min() < 1 / LARGEST:
+        return math.inf
+    W = C.X / np.sqrt(d)[:, None]  # Z ⪰ (1 − ‖W‖²) Diag(d)
+    gram = W.conj().T @ W
+    rounding = (sum_error(len(W)) + 2 * sum_error(len(gram))) * gram.trace().real
+    return total + max(0.0, float(np.linalg.eigvalsh(gram)[-1] + rounding - 1)) * float(d.sum())

@@ -110,18 +110,19 @@ def box_bounds(
     pull = fixed @ C.T
     linear = -2 * (w.conj() * boxes.nearest(-w)).real.sum(1)
 
-    # M has a row for each free entry, then rows of zeros up to a common size k, then the border.
-    k = int(free.sum(1).max())
+    # M has a row for each free entry, then padding up to a common size k, then the border. The
+    # padding repeats the corner, which lies within the spectrum, so no box affects another's bound.
+    rows, k = free.sum(1) + 1, int(free.sum(1).max())
     each, index = np.arange(len(y))[:, None], np.argsort(~free, axis=1, kind="stable")[:, :k]
-    live = free[each, index]
+    live, corner = free[each, index], t - (fixed.conj() * pull).real.sum(1)
     M = np.zeros((len(y), k + 1, k + 1), np.result_type(pull, w))
     M[:, :k, :k] = -C[index[:, :, None], index[:, None]] * (live[:, :, None] & live[:, None])
-    M[:, range(k), range(k)] = y[each, index]
+    M[:, range(k), range(k)] = np.where(live, y[each, index], corner[:, None])
     M[:, k, :k] = -(w + pull * free)[each, index].conj()
-    M[:, k, k] = t - (fixed.conj() * pull).real.sum(1)
+    M[:, k, k] = corner
     spectrum = np.linalg.eigvalsh(M, UPLO="L")
 
     size = abs(y).sum(1) + abs(t) + 2 * abs(w).sum(1) + 2 * abs(C).sum()
-    size += 4 * (k + 1) * abs(spectrum).max(1)
+    size += 4 * rows * abs(spectrum).max(1)
     rounding = EPS * (len(C) + 16 + 4 * boxes.step * abs(boxes.low).max(1)) * size
-    return y.sum(1) + t + linear - (free.sum(1) + 1) * spectrum[:, 0] + rounding, rounding
+    return y.sum(1) + t + linear - rows * spectrum[:, 0] + rounding, rounding

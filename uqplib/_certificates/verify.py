@@ -1,11 +1,18 @@
 """Check a Solution against a matrix. Nothing here, or in what it imports, is a solver."""
 
 import math
+import numbers
 from typing import Any
 
-from .._core.problem import EPS, Problem, tolerance
+from .._core import checks, runtime
+from .._core.problem import EPS, Problem, forgiven
 from .._core.solution import Solution, Status, ratio
 from . import KINDS
+
+DRIFT = 1e-10  # of the fingerprint, over Σ|Rₖₗ|: R may have been computed again, or kept as text
+COPIES = 4  # of a dense C, that checking a certificate holds at once
+# Solutions saved without `rounding` were given min(64(n + 2)²·eps, 10⁻⁹) of their value.
+EARLY_ROUNDINGS, EARLY_SHARE = 64, 1e-9
 
 
 def verify(R: Any, sol: Solution) -> float:
@@ -41,18 +48,38 @@ def verify(R: Any, sol: Solution) -> float:
     problem = Problem(
         R, minimize=sol.minimize, alphabet=sol.alphabet, phase_bounds=sol.phase_bounds, tol=sol.tol
     )
-    n = problem.n
-    _require(len(sol.s) == n, f"its code has {len(sol.s)} entries, but R has {n} rows")
-    drift = abs(problem.fingerprint - sol.fingerprint)
+    _check_matrix(problem, sol)
+    try:
+        return _check_claims(problem, sol)
+    except ValueError:  # a proof that was found for the dense form of R may need that form
+        needed = COPIES * problem.C.dtype.itemsize * problem.n**2
+        if problem.dense or needed > runtime.memory_budget():
+            raise
+    return _check_claims(problem.formed(), sol)
+
+
+def _check_matrix(problem: Problem, sol: Solution) -> None:
+    size, mark = sol.s.size, checks.array(sol.fingerprint, "fingerprint")
+    _require(size == problem.n, f"its code has {size} entries, but R has {problem.n} rows")
+    _require(mark.shape == problem.fingerprint.shape, "its fingerprint is not four numbers")
+    *couplings, diagonal = abs(problem.fingerprint - mark)
     _require(
-        drift[:3].max() <= 1e-10 * problem.scale * problem.mass + 8 * EPS * problem.total
-        and drift[3] <= 1e-10 * problem.total,
+        max(couplings) <= DRIFT * problem.scale * problem.mass + problem.error
+        and diagonal <= DRIFT * problem.total,
         "it was made for a different matrix",
     )
 
+
+def _check_claims(problem: Problem, sol: Solution) -> float:
+    """Recompute the value and the bound. Another machine or form of R rounds them differently."""
+    for name in ("value", "bound", "gap"):
+        checks.number(getattr(sol, name), name)
     inner = problem.value(problem.project(problem.feasible(sol.s)))
-    allowance = float(tolerance(inner, 0, 0, n))  # machines differ in their rounding
-    rounding = problem.scale * allowance + (n + 8) * EPS * problem.total
+    early = 0.0
+    if sol.rounding is None:
+        early = min(EARLY_ROUNDINGS * (problem.n + 2) ** 2 * EPS, EARLY_SHARE) * (abs(inner) + 1)
+    rounding = problem.rounding + problem.error + problem.scale * early
+
     value = problem.outer(inner)
     _require(abs(value - sol.value) <= rounding, f"its code's value is {value}, not {sol.value}")
 
@@ -67,12 +94,21 @@ def verify(R: Any, sol: Solution) -> float:
     gamma = ratio(sol.value, sol.bound, sol.minimize)
     _require(
         math.isclose(sol.gap, abs(sol.bound - sol.value))
+        and isinstance(sol.gamma, numbers.Real)
         and (math.isnan(sol.gamma) if math.isnan(gamma) else math.isclose(sol.gamma, gamma)),
         "its gap and gamma do not follow from its value and bound",
     )
-    if sol.optimal or sol.status is Status.OPTIMAL:
-        closed = proven - inner <= problem.tolerance(inner) + allowance
-        _require(closed, f"it claims to be optimal, but a gap of {abs(bound - value):.3g} remains")
+    if sol.rounding is not None:
+        most = forgiven(problem.n) * problem.total * (1 + DRIFT)
+        _require(checks.number(sol.rounding, "rounding", 0) <= most, "it overstates its rounding")
+    if checks.flag(sol.optimal, "optimal") | (Status(sol.status) is Status.OPTIMAL):
+        stated = problem.tol * abs(sol.value) + problem.rounding
+        leeway = forgiven(problem.n) * problem.least_mass + problem.error / problem.scale
+        _require(
+            (sol.rounding is None or sol.gap <= stated)
+            and proven - inner <= problem.tolerance(inner) + leeway + 2 * early,
+            f"it claims to be optimal, but a gap of {abs(bound - value):.3g} remains",
+        )
     return bound
 
 

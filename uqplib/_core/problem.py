@@ -1,5 +1,6 @@
 """The normal form that every method and certificate works on."""
 
+import copy
 import math
 from functools import cached_property
 from typing import Any
@@ -9,10 +10,14 @@ from scipy import sparse
 
 from . import checks
 from .arcs import Arcs, limits, unit
-from .factor import Factor, FactoredMatrix
+from .factor import EPS, Factor, FactoredMatrix, gram, gram_error
 
-EPS = float(np.finfo(float).eps)
 SMALL = 200  # up to this size, sparse and factored matrices are faster as dense ones
+LARGEST_TOTAL = 1e307  # of Σ|Rₖₗ|, so that the difference of two values cannot overflow
+OFF_ARC = 2e-6  # how far a code given in single precision may lie from an allowed one
+CHIRPS = np.array([0.5, 0.75, 1.0])  # the fingerprint's rates; saved solutions depend on them
+SINGLE_ROUNDINGS = 8  # beside a sum's n: in scaling R, in a code's entries and in their products
+SUMS = 8  # the verdict's room for the sums around a factorisation, each worth one `sum_error`
 
 
 class Problem:
@@ -28,6 +33,12 @@ class Problem:
         Real if R is, or if the alphabet is ±1, where the imaginary part adds nothing.
     row_sums : (n,) ndarray
         Σₗ |Cₖₗ|, or an upper bound on it for a factor.
+    mass, least_mass : float
+        Σ|Cₖₗ| lies between them. They differ only for a factor.
+    error : float
+        In the units of R, what `outer_bound` adds for the rounding in C and in a sum over R.
+    rounding : float
+        In the units of R, the most that the verdict forgives beyond `tol`.
     arcs : Arcs
         The allowed values of each entry.
     """
@@ -58,18 +69,37 @@ class Problem:
         self.free_phase = phase_bounds is None or bool(self.arcs.whole.all())
         self.constrained = alphabet is not None or not self.free_phase
 
-    def adopt(self, C: Any, diagonal: np.ndarray, scale: float, row_sums: np.ndarray) -> None:
-        """Take on a matrix that is already in normal form."""
+    def adopt(
+        self, C: Any, diagonal: np.ndarray, scale: float, row_sums: np.ndarray, error: float = 0.0
+    ) -> None:
+        """Take on a matrix in normal form. Making it may have moved any sᴴRs by up to `error`."""
         self.C, self.diagonal, self.scale, self.row_sums = C, diagonal, float(scale), row_sums
         self.n, self.mass = len(diagonal), float(row_sums.sum())
-        self.total = self.scale * self.mass + float(abs(diagonal).sum())
-        if not self.total < 1e307:
+        loading = float(abs(diagonal).sum())
+        self.total = self.scale * self.mass + loading
+        if not self.total < LARGEST_TOTAL:
             raise ValueError("The entries of R are too large to add up. Divide R by a constant.")
         self.trace = math.fsum(diagonal.tolist())
+        factored = isinstance(C, FactoredMatrix)
+        self.least_mass = C.least_mass() if factored else self.mass
+        self._made = error
+        self._blur = error / self.scale if factored else 0.0  # its diagonal's error reaches sᴴCs
+        least_total = self.scale * self.least_mass + loading
+        self.error = error + sum_error(self.n) * least_total
+        self.rounding = forgiven(self.n) * least_total
+        self._spare = forgiven(self.n, kept=1) * least_total - self.error
 
     @property
     def dense(self) -> bool:
         return isinstance(self.C, np.ndarray)
+
+    def formed(self) -> "Problem":
+        """Return the same problem in the same units, with a dense C."""
+        if self.dense:
+            return self
+        C, other = self.C.toarray(), copy.copy(self)
+        other.adopt(C, self.diagonal, self.scale, abs(C).sum(1), self._made)
+        return other
 
     def project(self, z: np.ndarray) -> np.ndarray:
         """Return the allowed code nearest to z, or to each of its columns."""
@@ -78,7 +108,7 @@ class Problem:
     def feasible(self, s: Any) -> np.ndarray:
         """Check that the caller's code is allowed, to single precision, and return it."""
         s = checks.code(s, self.n)
-        for k in np.flatnonzero(abs(self.project(s) - s) > 2e-6)[:1]:
+        for k in np.flatnonzero(abs(self.project(s) - s) > OFF_ARC)[:1]:
             raise ValueError(
                 f"s[{k}] has phase {np.angle(s[k]):.6g} rad, which the alphabet or phase_bounds "
                 "do not allow. Give an allowed code, or drop the constraint."
@@ -90,8 +120,23 @@ class Problem:
         return float(np.vdot(s, times(self.C, s)).real)
 
     def tolerance(self, value: float) -> float:
-        """Return the largest gap at which a code of this value is called optimal."""
-        return float(tolerance(value, self.sign * self.trace / self.scale, self.tol, self.n))
+        """Return the largest gap at which a code of this value is called optimal.
+
+        It is always positive, so that methods can aim at it even where rounding allows no verdict.
+        """
+        return max(self._room(value), EPS**2)
+
+    def closes(self, value: float, bound: float) -> bool:
+        """Give the verdict: whether this bound on sᴴCs makes a code of this value optimal."""
+        return bool(bound - value <= self._room(value))
+
+    def _room(self, value: float) -> float:
+        """The gap must be small both in C, which loading cannot reach, and as it is reported."""
+        inner = tolerance(
+            value, self.sign * self.trace / self.scale, self.tol, self.n, self.least_mass
+        )
+        reported = (self.tol * abs(self.outer(value)) + self._spare) / self.scale
+        return float(min(inner - self._blur, reported))
 
     def outer(self, value: float) -> float:
         """Convert a value of sᴴCs to one of sᴴRs."""
@@ -99,7 +144,7 @@ class Problem:
 
     def outer_bound(self, bound: float) -> float:
         """Convert a bound likewise, allowing for the rounding in C and in any sum over R."""
-        return self.outer(bound) + self.sign * (self.n + 8) * EPS * self.total
+        return self.outer(bound) + self.sign * self.error
 
     @cached_property
     def fingerprint(self) -> np.ndarray:
@@ -107,16 +152,31 @@ class Problem:
         return fingerprint(self.C, self.diagonal, self.sign * self.scale)
 
 
-def tolerance(value: Any, trace: Any, tol: float, n: int) -> Any:
-    """Return tol · min(|sᴴRs|, |sᴴRs − tr R|) plus an allowance for rounding, in units of C."""
-    rounding = min(64 * (n + 2) ** 2 * EPS, 1e-9) * (abs(value) + 1)
-    return tol * np.minimum(abs(value), abs(value + trace)) + rounding
+def sum_error(n: Any) -> Any:
+    """Bound the rounding in evaluating sᴴRs, as a share of Σ|Rₖₗ|."""
+    return (n + SINGLE_ROUNDINGS) * EPS
+
+
+def forgiven(n: int, kept: float = 0) -> float:
+    """Return the share of Σ|Rₖₗ| that the verdict forgives, less `kept` times `sum_error`.
+
+    A Cholesky factorisation proves a bound to within about √n times `sum_error`.
+    """
+    return (SUMS - kept + math.sqrt(n)) * sum_error(n)
+
+
+def tolerance(value: Any, trace: Any, tol: float, n: int, mass: Any) -> Any:
+    """Return tol · min(|sᴴRs|, |sᴴRs − tr R|) plus the allowance for rounding, in units of C.
+
+    One `sum_error` is kept back for `outer_bound`, and one for converting the value and the bound.
+    """
+    return tol * np.minimum(abs(value), abs(value + trace)) + forgiven(n, kept=2) * mass
 
 
 def fingerprint(C: Any, diagonal: np.ndarray, scale: Any) -> np.ndarray:
     """Evaluate C, or each of a stack, at three fixed chirps; then weigh the diagonal."""
     k = np.arange(1.0, diagonal.shape[-1] + 1)
-    chirps = np.exp(1j * (k * k)[:, None] * np.array([0.5, 0.75, 1.0]))
+    chirps = np.exp(1j * (k * k)[:, None] * CHIRPS)
     values = (chirps.conj() * times(C, chirps)).real.sum(-2) * np.asarray(scale)[..., None]
     return np.concatenate([values, diagonal @ chirps.real[:, :1]], axis=-1)
 
@@ -153,12 +213,15 @@ def _sparse(R: Any, sign: float, binary: bool) -> tuple[Any, np.ndarray, float, 
     return C, R.diagonal().real, scale, abs(C) @ np.ones(C.shape[0])
 
 
-def _factored(R: Factor, sign: float, binary: bool) -> tuple[Any, np.ndarray, float, np.ndarray]:
+def _factored(
+    R: Factor, sign: float, binary: bool
+) -> tuple[Any, np.ndarray, float, np.ndarray, float]:
     X = np.hstack([R.X.real, R.X.imag]) if binary and R.X.dtype.kind == "c" else R.X
     if len(X) <= max(SMALL, X.shape[1]):
-        return _dense(X @ X.conj().T, sign, binary)
+        return *_dense(gram(X), sign, binary), gram_error(X)
     diagonal = (abs(X) ** 2).sum(1)
     scale = float(diagonal.max()) or 1.0
     norms = np.sqrt(diagonal / scale)
     C = FactoredMatrix(X / math.sqrt(scale), diagonal / scale, sign)
-    return C, diagonal, scale, norms * norms.sum()
+    error = gram_error(X) + sum_error(X.shape[1]) * diagonal.sum()
+    return C, diagonal, scale, norms * norms.sum(), float(error)

@@ -4,7 +4,7 @@ import enum
 import html
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -52,7 +52,8 @@ class Solution:
     gamma : float
         value/bound (bound/value when minimising), or NaN unless both are positive.
     optimal : bool
-        Whether gap ≤ tol · min(|value|, |value − tr R|), plus an allowance for rounding.
+        Whether gap ≤ tol · min(|value|, |value − tr R|), plus `rounding`. Where the gap is over
+        tol · |value|, `within_rounding` is true and the printed summary says so.
     status : Status
         Why the method stopped.
     method : str
@@ -65,6 +66,12 @@ class Solution:
         The question that was asked.
     fingerprint : (4,) ndarray
         Identifies R, to rounding.
+    rounding : float or None
+        The most that `optimal` forgives beyond `tol`: (8 + √n)(n + 8)·2⁻⁵²·Σ|Rₖₗ|, or less for a
+        Factor. None in files that were saved without it.
+    blocks : (n,) integer ndarray or None
+        If R was solved as unconnected blocks, the block of each entry. Turning one block changes
+        no value, so their relative phases are arbitrary.
     """
 
     s: np.ndarray
@@ -82,19 +89,38 @@ class Solution:
     phase_bounds: tuple[np.ndarray, np.ndarray] | None
     tol: float
     fingerprint: np.ndarray
+    rounding: float | None = field(default=None, kw_only=True)
+    blocks: np.ndarray | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self.s.flags.writeable = False
 
+    @property
+    def within_rounding(self) -> bool:
+        """Whether the code is optimal only because rounding is forgiven: gap > tol · |value|."""
+        return bool(self.optimal and self.gap > self.tol * abs(self.value))
+
+    @property
+    def note(self) -> str:
+        """What a reader of the status should also know. It is empty if there is nothing."""
+        notes = []
+        if self.within_rounding:
+            notes.append(f"only rounding closes the gap of {self.gap:.2g}")
+        if self.blocks is not None and (count := len(np.unique(self.blocks))) > 1:
+            notes.append(f"{count} unconnected blocks: their relative phases are arbitrary")
+        return "; ".join(notes)
+
     def _summary(self) -> dict[str, str]:
-        return {
+        summary = {
             "n": str(len(self.s)),
             "value": f"{self.value:.9g}",
             "lower bound" if self.minimize else "upper bound": f"{self.bound:.7g}",
             "gamma": f"{self.gamma:.5f}",
             "status": str(self.status),
             "method": self.method,
+            "note": self.note,
         }
+        return {name: text for name, text in summary.items() if text}
 
     def __repr__(self) -> str:
         return f"Solution({', '.join(f'{name} {text}' for name, text in self._summary().items())})"
@@ -123,6 +149,7 @@ def conclude(
     status: Status = Status.BOUNDED,
     history: Mapping[str, Any] | None = None,
     keep_code: bool = False,
+    blocks: np.ndarray | None = None,
 ) -> Solution:
     """Make the Solution for a code and a certificate.
 
@@ -135,7 +162,7 @@ def conclude(
         code[0] = 1
     inner = problem.value(code)
     bound = certificate.bound(problem) if bound is None else bound
-    optimal = bool(bound - inner <= problem.tolerance(inner))
+    optimal = problem.closes(inner, bound)
     value, limit = problem.outer(inner), problem.outer_bound(bound)
     return Solution(
         s=s.astype(complex) if keep_code else code,
@@ -153,4 +180,6 @@ def conclude(
         phase_bounds=problem.phase_bounds,
         tol=problem.tol,
         fingerprint=problem.fingerprint,
+        rounding=problem.rounding,
+        blocks=blocks,
     )

@@ -66,14 +66,15 @@ def _relax(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return codes, multipliers and bounds. A bound is infinite where more work is needed."""
     count, n, _ = C.shape
-    slope = Slope(C, abs(C).sum(2))
+    row_sums = abs(C).sum(2)
+    slope, masses = Slope(C, row_sums), row_sums.sum(1)
     V = rng.standard_normal((n, 2 * columns(n) - 2)).view(complex)
     V = unit_rows(np.tile(V, (count, 1, 1)))
     V, move, _ = slope.spheres(V, 0.0, range(16))
     S, values = slope.circles(unit(rounded(V, n // 2 + 2, rng)), 10 + n // 2)
     codes = _newton(C, S[np.arange(count), :, leader(values)].astype(complex))
     y = (codes.conj() * (C @ codes[..., None])[..., 0]).real
-    budget = ACCURACY * tolerance(y.sum(1), traces, tol, n)
+    budget = ACCURACY * tolerance(y.sum(1), traces, tol, n, masses)
     multipliers, bounds = _bounds(C, y, budget)
     left = np.flatnonzero(bounds == np.inf)
     slope, V, move, t = slope.subset(left), V[left], move[left], 16
@@ -90,7 +91,7 @@ def _relax(
         left, slope, V, move = left[kept], slope.subset(kept), V[kept], move[kept]
     values = _values(C, codes)
     gaps = bounds - values  # a near miss may be a code that has not quite converged
-    bounds[(gaps > tolerance(values, traces, tol, n)) & (gaps < 1e-5 * values)] = np.inf
+    bounds[(gaps > tolerance(values, traces, tol, n, masses)) & (gaps < 1e-5 * values)] = np.inf
     return codes, multipliers, bounds
 
 
