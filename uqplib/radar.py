@@ -169,7 +169,7 @@ def design_code(
     if design.alphabet:
         step = 2 * np.pi / design.alphabet
         turn = step * np.round(turn / step)
-    return replace(design, s=np.append(1, design.s[1:] * np.exp(1j * turn)))
+    return replace(design, s=np.append(1, design.s[1:] * np.exp(1j * turn)), blocks=None)
 
 
 def snr_curve(

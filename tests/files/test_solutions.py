@@ -32,6 +32,7 @@ def assert_same(loaded, sol):
         lambda R: uqp.solve(R[:1, :1]),
         lambda R: uqp.solve_many([R, R])[1],
         lambda R: uqp.merit(R),
+        lambda R: uqp.solve(np.kron(np.eye(2), R), alphabet=4),
     ],
 )
 def test_every_field_comes_back(tmp_path, find):
@@ -45,7 +46,8 @@ def test_version_1_files_still_verify(tmp_path, kind):
     """These files are what users have on disk: never write them again."""
     sol = uqp.load(VERSION_1 / f"{kind}.npz")
     assert sol.certificate.kind == kind
-    bound = uqp.verify(uqp.load_matrix(VERSION_1 / "matrices.npz", kind), sol)
+    matrices = VERSION_1 / ("blocks_matrix.npy" if kind == "blocks" else "matrices.npz")
+    bound = uqp.verify(uqp.load_matrix(matrices, kind), sol)
     assert bound == pytest.approx(sol.bound, rel=1e-9)
     uqp.save(sol, tmp_path / "again.npz")
     assert_same(uqp.load(tmp_path / "again.npz"), sol)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .blocks import BlockCertificate
 from .cones import ConeCertificate
 from .dual import DualCertificate
 from .enumeration import EnumerationCertificate
@@ -16,5 +17,6 @@ KINDS: dict[str, Any] = {
         MomentCertificate,
         EnumerationCertificate,
         TreeCertificate,
+        BlockCertificate,
     )
 }

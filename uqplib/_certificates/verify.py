@@ -8,6 +8,7 @@ from .._core import checks, runtime
 from .._core.problem import EPS, Problem, forgiven
 from .._core.solution import Solution, Status, ratio
 from . import KINDS
+from .blocks import turn_freely
 
 DRIFT = 1e-10  # of the fingerprint, over Σ|Rₖₗ|: R may have been computed again, or kept as text
 COPIES = 4  # of a dense C, that checking a certificate holds at once
@@ -45,6 +46,7 @@ def verify(R: Any, sol: Solution) -> float:
     """
     if not isinstance(sol, Solution):
         raise ValueError("verify takes a matrix and a Solution. For a bare code, use certify.")
+    _require(sol.status is not Status.INVALID, "it only marks a matrix that was not finite")
     problem = Problem(
         R, minimize=sol.minimize, alphabet=sol.alphabet, phase_bounds=sol.phase_bounds, tol=sol.tol
     )
@@ -90,6 +92,9 @@ def _check_claims(problem: Problem, sol: Solution) -> float:
         math.isfinite(bound) and problem.sign * (bound - sol.bound) <= rounding,
         f"its certificate proves a bound of {bound}, not {sol.bound}",
     )
+
+    free = sol.blocks is None or turn_freely(problem, sol.blocks)
+    _require(free, "it names blocks whose relative phases are not arbitrary")
 
     gamma = ratio(sol.value, sol.bound, sol.minimize)
     _require(

@@ -20,6 +20,7 @@ TYPED_DIGITS, SINGLE_DIGITS = 5, 9  # text with digits between these was printed
 SINGLE_ERROR = 1e-6  # a few roundings in single precision: in a modulus, or a real diagonal
 WHOLE = 512  # a matrix of up to this side is transposed faster whole than in tiles
 TILE = 128  # two square tiles of this side, and their difference, stay in the processor's cache
+MEND = "Replace NaN and infinity."
 
 
 def integer(value: Any, name: str, least: int = 1) -> int:
@@ -57,9 +58,14 @@ def array(value: Any, name: str, *, finite: bool = True) -> np.ndarray:
     A = _numbers(value, name)
     A = A.astype(_double(A), copy=False)
     if finite and not np.isfinite(A).all():
-        where = tuple(np.argwhere(~np.isfinite(A))[0]) if A.ndim else ()
-        _refuse_entry(name, where, A[where])
+        refuse_nonfinite(A, name)
     return A
+
+
+def refuse_nonfinite(A: np.ndarray, name: str, remedy: str = MEND) -> NoReturn:
+    """Raise the error for the first entry of A that is NaN or infinite."""
+    where = tuple(np.argwhere(~np.isfinite(A))[0]) if A.ndim else ()
+    _refuse_entry(name, where, A[where], remedy)
 
 
 def code(s: Any, n: int, name: str = "s") -> np.ndarray:
@@ -178,9 +184,9 @@ def _average_by_tiles(R: np.ndarray, H: np.ndarray) -> float:
     return np.max(errors)
 
 
-def _refuse_entry(name: str, where: tuple, value: complex) -> NoReturn:
+def _refuse_entry(name: str, where: tuple, value: complex, remedy: str = MEND) -> NoReturn:
     entry = f"{name}[{', '.join(map(str, where))}]" if where else name
-    raise ValueError(f"{entry} is {value}. Every entry must be finite: replace NaN and infinity.")
+    raise ValueError(f"{entry} is {value}. Every entry must be finite. {remedy}")
 
 
 def _require_square(R: Any, name: str) -> None:

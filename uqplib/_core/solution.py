@@ -22,7 +22,7 @@ class Certificate(Protocol):
 
 
 class Status(enum.Enum):
-    """Why a method stopped. The bound is valid in every case."""
+    """Why a method stopped. The bound is valid in every case but the last, where it is NaN."""
 
     OPTIMAL = "optimal"
     BOUNDED = "bounded"  # the method did all it can, and a gap remains
@@ -30,6 +30,7 @@ class Status(enum.Enum):
     TIME_LIMIT = "time limit"
     MEMORY_LIMIT = "memory limit"
     INTERRUPTED = "interrupted"
+    INVALID = "invalid input"  # a matrix that `solve_many` marked: it has no code and no bound
 
     def __str__(self) -> str:
         return self.value

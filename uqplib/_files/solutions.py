@@ -127,6 +127,8 @@ def export_code(
         Entries per second, for SigMF's metadata.
     """
     if isinstance(code, Solution):
+        if code.status is Status.INVALID:
+            raise ValueError("This Solution has no code: its matrix was not finite.")
         s = code.s
         facts = {"value": code.value, "bound": code.bound, "gap": code.gap}
         about: dict[str, Any] = facts | {"status": str(code.status)}

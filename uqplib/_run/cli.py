@@ -180,6 +180,7 @@ def _report(sol: Solution, args: argparse.Namespace, **more: Any) -> None:
     facts = {"n": len(sol.s)} | {name: getattr(sol, name) for name in names + asked} | more
     facts |= {"status": str(sol.status), "gamma": None if math.isnan(sol.gamma) else sol.gamma}
     facts |= {"note": sol.note} if sol.note else {}
+    facts |= {} if sol.blocks is None else {"blocks": sol.blocks}
     if args.json:
         print(json.dumps(facts, default=lambda array: array.tolist()), flush=True)
         return

@@ -9,9 +9,11 @@ from .._core import checks
 from .._core.problem import Problem
 from .._core.solution import Solution
 from .._search import Search
-from . import strategy
+from . import blocks, strategy
 from .local import ascent
 from .relaxation import bound_at
+
+PATIENCE, LARGE = 2, 200  # of `polish` in `local_search`: doubled where summits are many and close
 
 
 def solve(
@@ -32,7 +34,7 @@ def solve(
     Parameters
     ----------
     R : (n, n) array_like, SciPy sparse matrix or Factor
-        Hermitian, to rounding. It is never changed.
+        Hermitian, to rounding. It is never changed. Unconnected blocks are solved apart.
     minimize : bool
         Minimise instead. The bound is then a lower one.
     alphabet : int, optional
@@ -67,10 +69,8 @@ def solve(
     """
     started = time.perf_counter()
     problem = Problem(R, minimize=minimize, alphabet=alphabet, phase_bounds=phase_bounds, tol=tol)
-    search = Search(problem, rng=rng, time_limit=time_limit, started=started)
-    return _run(
-        search, None if start is None else checks.code(start, problem.n, "start"), prove, progress
-    )
+    start = None if start is None else checks.code(start, problem.n, "start")
+    return _run(problem, start, prove, progress, rng=rng, time_limit=time_limit, started=started)
 
 
 def certify(
@@ -100,18 +100,24 @@ def certify(
     started = time.perf_counter()
     problem = Problem(R, minimize=minimize, alphabet=alphabet, phase_bounds=phase_bounds, tol=tol)
     s = problem.feasible(s)
-    search = Search(problem, rng=rng, time_limit=time_limit, started=started, code=s)
-    return _run(search, s, prove, progress)
+    options = {"rng": rng, "time_limit": time_limit, "started": started}
+    return _run(problem, s, prove, progress, code=s, **options)
 
 
-def _run(search: Search, start: np.ndarray | None, prove: bool, progress: bool | None) -> Solution:
-    prove = checks.flag(prove, "prove")
+def _run(
+    problem: Problem, start: np.ndarray | None, prove: bool, progress: bool | None, **options: Any
+) -> Solution:
+    prove, labels = checks.flag(prove, "prove"), blocks.components(problem.C)
+    search = (
+        Search(problem, **options) if labels is None else blocks.Apart(problem, labels, **options)
+    )
     with search.session(False if progress is None and not prove else progress):
-        if start is not None:
-            search.offer_code(start)
-            if search.problem.alphabet is None and search.running():
-                search.offer_code(ascent.polish(search.problem, start, search.deadline))
-        strategy.run(search, prove)
+        if isinstance(search, blocks.Apart):
+            search.run(start, prove)
+        else:
+            if start is not None:
+                blocks.begin(search, start)
+            strategy.run(search, prove)
     return search.solution()
 
 
@@ -133,7 +139,7 @@ def local_search(
     shape = search.problem.n, 2 * checks.integer(n_starts, "n_starts")
     with search.session():
         starts = search.rng.standard_normal(shape).view(complex)
-        patience = 2 if search.problem.n < 200 else 4  # large problems have many close summits
+        patience = PATIENCE if search.problem.n < LARGE else 2 * PATIENCE
         search.offer_code(ascent.polish(search.problem, starts, patience=patience))
         bound_at(search, search.s[:, None], "local search")
     return search.solution()
