@@ -19,6 +19,7 @@ from ._ambiguity import Points, axis
 # A short run of Table I-A alone stops short of a local optimum, and the cycle can stall on it.
 # The closed form of α₀ ends at one, at a small part of the cost of Table I-B's bisection.
 MERIT: dict[str, Any] = {"alpha0": "closed form", "max_iter": 100, "record_every": 100}
+SINGULAR = 1e-13  # a singular value below this share of the largest is rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +151,7 @@ def _normal_equations(
 
 def _least_norm(D: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Return the shortest solution of Dz = b, for a D that may be singular."""
-    return linalg.lstsq(D, b, cond=1e-13, lapack_driver="gelsy")[0]
+    return linalg.lstsq(D, b, cond=SINGULAR, lapack_driver="gelsy")[0]
 
 
 def _code_step(D2: np.ndarray, c: np.ndarray, x: np.ndarray, x_step: str) -> np.ndarray:

@@ -2,17 +2,25 @@
 
 The filter is written y = x ⊙ (1 + w) with Σw = 0. Then yᴴx = n and the SNR loss is 1 + ‖w‖²/n
 whatever x is, so the cap is a ball for w, and the matched filter is the ball of radius zero.
+Alphabets add tabu search (Glover, "Tabu Search, Part I", ORSA Journal on Computing, 1989).
 """
 
 import math
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from .._numerics import lbfgs
 from ._ambiguity import Points
 
 FLOOR = 1e-15  # the search does not try to go below this mean sidelobe power
+MEMORY = 10  # steps that L-BFGS remembers; they cost little beside an evaluation
+ROUGH = 1e-6  # a step that gains less than this share ends a descent
+TIE = 1e-9  # a smaller relative gain may be rounding, and sets no record
+TENURE = 0.25  # a chip that has turned is barred for up to this many steps for each chip
+TINY = 1e-100  # an angle at which sin(angle)/angle is 1, and still defined
 
 
 @dataclass(frozen=True)
@@ -63,44 +71,36 @@ class Descent:
         power += FLOOR
         return math.log(power), 2 / power * np.concatenate([by_phase, by_v.view(float)])
 
-    def descend(self, pair: Pair, steps: int, tol: float, free: np.ndarray | None = None) -> Pair:
+    def descend(self, pair: Pair, steps: int, free: Any = True, tol: float = ROUGH) -> Pair:
         """Run L-BFGS on the filter and on the phases marked `free` (default: all)."""
-        from scipy.optimize import minimize
-
         n, z = self.points.n, np.concatenate([pair.phases, pair.v.view(float)])
         moving = np.full(len(z), self.radius > 0)
-        moving[:n] = True if free is None else free
+        moving[:n] = free
 
         def restricted(values: np.ndarray) -> tuple[float, np.ndarray]:
-            z[moving] = values
-            value, gradient = self.objective(z)
+            trial = z.copy()
+            trial[moving] = values
+            value, gradient = self.objective(trial)
             return value, gradient[moving]
 
-        def stop_if_late(_: np.ndarray) -> None:
-            if not self.in_time:
-                raise StopIteration
-
         if moving.any():
-            options = {"maxiter": steps, "maxfun": 2 * steps + 20, "ftol": tol, "gtol": 1e-9}
-            z[moving] = minimize(
-                restricted,
-                z[moving],
-                method="L-BFGS-B",
-                jac=True,
-                callback=stop_if_late,
-                options=options,
-            ).x
+            before, path = math.inf, lbfgs.iterates(restricted, z[moving], MEMORY)
+            for step, (values, (value, _)) in enumerate(path):
+                z[moving] = values
+                if step == steps or before - value <= tol * max(abs(value), 1) or not self.in_time:
+                    break
+                before = value
         return Pair(z[:n], z[n:].view(complex), math.exp(self.objective(z)[0]))
 
-    def snap(self, pair: Pair, m: int, n_free: int, steps: int) -> Pair:
+    def quantise(self, pair: Pair, m: int, n_free: int, steps: int) -> Pair:
         """Round to m phases all chips but the `n_free` farthest, and let the rest adapt."""
         nearest = 2 * np.pi / m * np.round(pair.phases * m / (2 * np.pi))
         free = np.zeros(self.points.n, bool)
         free[np.argsort(-abs(pair.phases - nearest))[:n_free]] = True
-        return self.descend(Pair(np.where(free, pair.phases, nearest), pair.v), steps, 1e-6, free)
+        return self.descend(Pair(np.where(free, pair.phases, nearest), pair.v), steps, free)
 
-    def exchange(self, pair: Pair, m: int, patience: int, rng: np.random.Generator) -> Pair:
-        """Tabu search: turn the one chip that helps most or harms least, and its tap with it."""
+    def tabu_search(self, pair: Pair, m: int, patience: int, rng: np.random.Generator) -> Pair:
+        """Repeatedly turn the one chip that helps most or harms least, and its tap with it."""
         n, best, phases = self.points.n, pair, pair.phases.copy()
         angles = 2 * np.pi / m * np.unique(np.array([1, -1, 2, -2, m // 2]) % m)
         angles = angles[angles > 0]
@@ -108,11 +108,11 @@ class Descent:
         while step - last_gain < patience and self.in_time:
             step += 1
             power = self.neighbours(*self.vectors(phases, pair.v), angles) + FLOOR
-            record = power < best.power * (1 - 1e-9)
+            record = power < best.power * (1 - TIE)
             allowed = np.where(record | (barred_until <= step)[:, None], power, np.inf)
             k, turn = np.unravel_index(np.argmin(allowed), power.shape)
             phases[k] += angles[turn]
-            barred_until[k] = step + 2 + rng.integers(1 + n // 4)
+            barred_until[k] = step + 2 + rng.integers(1 + int(TENURE * n))
             if record[k, turn]:
                 best, last_gain = Pair(phases.copy(), pair.v, power[k, turn]), step
         return best
@@ -125,7 +125,8 @@ class Descent:
         """
         points, t = self.points, np.exp(1j * angles) - 1
         chi = points.values(x, y)
-        linear, modulus, square = np.zeros((3, points.n, 1), complex)
+        linear = np.zeros((points.n, 1), complex)
+        modulus, square = linear.copy(), linear.copy()
         for block in points.blocks():
             A = points.code_rows(y, block, self.extra) * x
             B_conj = points.filter_rows(x, block, self.extra)[:, self.core].conj() * y[self.core]
@@ -142,4 +143,4 @@ class Descent:
 
     def _angle(self, v: np.ndarray) -> float:
         """w = radius·sin(angle)·v/‖v‖ maps all v smoothly onto the ball, its surface included."""
-        return math.sqrt(np.vdot(v, v).real) / (self.radius or 1) or 1e-100
+        return math.sqrt(np.vdot(v, v).real) / (self.radius or 1) or TINY

@@ -10,7 +10,8 @@ from .._signals import decibels, finite_array
 from ._ambiguity import cross_ambiguity, positive
 
 EDGE = 1e-9  # a grid point this close to an edge lies on it
-MOST_POINTS = 2e7
+MOST_POINTS = 2e7  # in a grid, whose responses then take 320 MB
+NO_GAIN = 1e-14  # between unit vectors, a smaller product is rounding
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ def sidelobes(x: ArrayLike, y: ArrayLike | None = None, region: Region | None = 
         )
     x, y = (v / (np.linalg.norm(v) or 1) for v in (x, y))
     gain = abs(np.vdot(y[extra : extra + len(x)], x))
-    if gain < 1e-14:
+    if gain < NO_GAIN:
         raise ValueError("yᴴx = 0: there is no mainlobe to refer to. Give a filter that passes x.")
     powers: list[float] = []
     for grid in (region, region.refined()):

@@ -10,9 +10,20 @@ from numpy.typing import ArrayLike
 
 from .. import codes
 from .._core import checks, runtime
+from .._signals import decibels
 from ._ambiguity import Points
 from ._descent import FLOOR, Descent, Pair
 from ._region import Region, Sidelobes, sidelobes
+
+MOST_LOSS_DB = 100  # stands for no cap
+HAIR = 1e-12  # the search stays this far inside the cap, so rounding cannot report a loss above it
+FINE = 1e-10  # a step that gains less than this share ends the last polish
+STAGES = (2, 4, 8)  # quantising leaves one chip in so many free, to make up for the others
+SHORT = 10  # those stages, and a tabu search with no record, get one step in so many
+ON_ALPHABET = 1e-5  # a start this close to the alphabet is in it, though given in single precision
+STARTS = ("centred chirp", "chirp", "kick", "random")  # in turn, to mix good guesses with chance
+KICK = (0.5, 1)  # radians of noise on the best code: enough to leave its basin, and stay near
+JITTER = 0.1  # radians of noise on a chirp, whose symmetry a gradient would never break
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,20 +110,19 @@ def design_thumbtack(
     n, extra = checks.integer(n, "n", 2), checks.integer(extra_taps, "extra_taps", 0)
     n_starts, steps = checks.integer(n_starts, "n_starts"), checks.integer(max_steps, "max_steps")
     m = None if alphabet is None else checks.integer(alphabet, "alphabet", 2)
-    cap = 100 if max_snr_loss_db == math.inf else max_snr_loss_db
-    cap = min(100, checks.number(cap, "max_snr_loss_db", 0))
+    cap = MOST_LOSS_DB if max_snr_loss_db == math.inf else max_snr_loss_db
+    cap = min(MOST_LOSS_DB, checks.number(cap, "max_snr_loss_db", 0))
     if matched and extra:
         raise ValueError("A matched filter has no extra taps. Drop matched or extra_taps.")
     limit = math.inf if time_limit is None else checks.number(time_limit, "time_limit", 0)
     given = None if start is None else np.angle(checks.code(start, n, "start"))
     if delay_step is None:
-        delay_step = 0.5 if max_doppler else 1
+        delay_step = Region.delay_step if max_doppler else 1
     region = Region(max_delay, max_doppler, delay_step, doppler_step)
     region.refined()  # if the fine grid is too large, say so before the search
     weights = region.mask / (region.mask.sum() * n**2)
     points = Points(n, n + 2 * extra, region.delays + extra, region.dopplers, weights)
-    # A hair inside the cap, so that rounding cannot put the reported loss above it.
-    radius = 0 if matched else math.sqrt(n * max(0, 10 ** (cap / 10) - 1 - 1e-12))
+    radius = 0 if matched else math.sqrt(n * max(0, 10 ** (cap / 10) - 1 - HAIR))
     descent, rng = Descent(points, radius, time.perf_counter() + limit), np.random.default_rng(rng)
 
     best: Pair | None = None
@@ -124,12 +134,12 @@ def design_thumbtack(
                 phases = given if own else _start(index, n, region, best, rng)
                 pair = _improve(descent, phases, m, steps, rng)
                 best = pair if best is None or pair.power < best.power else best
-                history.append(10 * math.log10(pair.power))
+                history.append(decibels(pair.power))
                 bar.update()
                 if not descent.in_time or best.power < 2 * FLOOR:
                     break
             assert best is not None
-            best = descent.descend(best, 2 * steps, 1e-10, np.full(n, m is None))
+            best = descent.descend(best, 2 * steps, free=m is None, tol=FINE)
         except KeyboardInterrupt:
             if best is None:
                 raise
@@ -152,23 +162,23 @@ def _improve(
     """Return the local minimum reached from one code and its matched filter."""
     pair = Pair(phases - phases[0], np.zeros(descent.points.taps, complex))
     if m is None:
-        return descent.descend(pair, steps, 1e-6)
-    if abs(np.exp(1j * m * pair.phases) - 1).max() > 1e-5:  # a code in the alphabet stays in it
-        pair = descent.descend(pair, steps, 1e-6)
-        for n_free in len(phases) // np.array([2, 4, 8]):
-            pair = descent.snap(pair, m, n_free, steps // 10 + 1)
-    pair = descent.exchange(descent.snap(pair, m, 0, steps), m, steps // 10 + 1, rng)
-    return descent.snap(pair, m, 0, steps)
+        return descent.descend(pair, steps)
+    if abs(np.exp(1j * m * pair.phases) - 1).max() > ON_ALPHABET:
+        pair = descent.descend(pair, steps)
+        for n_free in len(phases) // np.array(STAGES):
+            pair = descent.quantise(pair, m, n_free, steps // SHORT + 1)
+    pair = descent.tabu_search(descent.quantise(pair, m, 0, steps), m, steps // SHORT + 1, rng)
+    return descent.quantise(pair, m, 0, steps)
 
 
 def _start(
     index: int, n: int, region: Region, best: Pair | None, rng: np.random.Generator
 ) -> np.ndarray:
-    """Return the phases of a start: two chirps, then a kick to the best code, then a wild one."""
-    k = np.arange(n) - (n - 1) / 2
-    if index % 4 == 2 and best is not None:
-        return best.phases + rng.uniform(0.5, 1) * rng.standard_normal(n)
-    if index % 4 == 3:
+    """Return the phases of a start, of each kind in turn."""
+    kind, k = STARTS[index % len(STARTS)], np.arange(n) - (n - 1) / 2
+    if kind == "kick" and best is not None:
+        return best.phases + rng.uniform(*KICK) * rng.standard_normal(n)
+    if kind == "random":
         return rng.uniform(0, 2 * np.pi, n)
     if index == 1 and not region.max_doppler:
         return np.angle(codes.frank((math.isqrt(n - 1) + 1) ** 2)[:n])
@@ -176,5 +186,5 @@ def _start(
     # Between these two rates both miss the region.
     low, high = region.max_doppler + 1, n / (region.max_delay + 1)
     q = low if index == 0 else low + (high - low) * rng.random()
-    centre = np.pi if index % 4 == 0 else rng.uniform(0, 2 * np.pi)
-    return np.pi * q * k**2 / n + centre * k + 0.1 * rng.standard_normal(n)
+    centre = np.pi if kind == "centred chirp" else rng.uniform(0, 2 * np.pi)
+    return np.pi * q * k**2 / n + centre * k + JITTER * rng.standard_normal(n)
