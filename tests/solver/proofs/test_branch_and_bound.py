@@ -75,7 +75,7 @@ def test_both_box_solvers_reach_the_relaxation_of_cvxpy():
 
     box = Arcs((centre - half)[None], (centre + half)[None])
     hulls, V = Hulls(box), rng.standard_normal((7, 4, 2)).view(complex)
-    V, _ = hulls.climb(C, abs(C).sum(1), V, V, range(1500))
+    V, _ = hulls.ascend(C, abs(C).sum(1), V, V, range(1500))
     interior = interior_boxes(C, box, lambda value, bound: bound - value < 1e-7)
     for found in (multipliers(C, hulls, V), interior):
         assert box_bounds(C, box, *found[-3:])[0][0] == pytest.approx(expected, rel=1e-6)

@@ -2,7 +2,8 @@
 
 It serves the small ill-conditioned problems on which gradient steps stall. X is the moment matrix
 of (s, 1), with each entry turned so that its arc is centred on 1. The constraints are Xₖₖ = 1 and
-|sₖ − 1|² ≤ the same at the end of the arc, so each has the form aᴴXa = 1 or aᴴXa ≤ 1.
+|sₖ − 1|² ≤ the same at the end of the arc, so each has the form aᴴXa = 1 or aᴴXa ≤ 1. The
+direction is Helmberg, Rendl, Vanderbei and Wolkowicz's (1996), with Mehrotra's corrector.
 """
 
 from collections.abc import Callable
@@ -10,6 +11,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._core.arcs import Arcs
+
+MAX_STEPS = 40  # it converges in about fifteen
+NARROWEST = 1e-5  # radians: a shorter half-arc is widened, to leave the interior some room
+NO_CHORD = 3.0  # longer than any in the unit circle
+INSIDE, TINY = 0.1, 1e-9  # the start's distance from the dual boundary: relative, and if C = 0
+TO_BOUNDARY = 0.93  # the share of the way there that a step may go
+CENTRING = 0.1  # a step aims at no less than the square of this times the present gap
 
 
 def interior_boxes(
@@ -21,8 +29,8 @@ def interior_boxes(
     """
     count, n = boxes.low.shape
     free, centre = boxes.high > boxes.low, np.exp(0.5j * boxes.step * (boxes.low + boxes.high))
-    half = np.maximum((boxes.high - boxes.low) * boxes.step / 2, 1e-5)
-    chord = np.where(free & ~boxes.whole, 2 * np.sin(half / 2), 3.0)  # 3 is never reached
+    half = np.maximum((boxes.high - boxes.low) * boxes.step / 2, NARROWEST)
+    chord = np.where(free & ~boxes.whole, 2 * np.sin(half / 2), NO_CHORD)
     T = np.zeros((count, n, n + 1), complex)  # s = T·(turned free entries, 1)
     T[:, range(n), range(n)], T[:, :, n] = centre * free, centre * ~free
     F, eye = _adjoint(T) @ C @ T, np.eye(n + 1)
@@ -31,13 +39,13 @@ def interior_boxes(
     A = np.concatenate([np.tile(eye, (count, 1, 1)), (eye[:, :n] - eye[:, n:]) / chord[:, None]], 2)
     A = A.astype(complex)
 
-    x = np.column_stack([np.maximum(1 - chord**2 / 4, 0), np.ones(count)])
+    x = np.column_stack([np.maximum(1 - (chord / 2) ** 2, 0), np.ones(count)])
     X = (x[:, :, None] * x[:, None] + (1 - x**2)[:, None] * eye).astype(complex)
     sums = abs(F).sum(2)
-    floor = 0.1 * sums.mean(1, keepdims=True) + 1e-9
-    u = np.hstack([1.1 * sums + floor, floor * np.minimum(chord, 1)])
+    floor = INSIDE * sums.mean(1, keepdims=True) + TINY
+    u = np.hstack([(1 + INSIDE) * sums + floor, floor * np.minimum(chord, 1)])
     live = np.arange(count)
-    for _ in range(40):
+    for _ in range(MAX_STEPS):
         try:
             X[live], u[live] = _step(F[live], A[live], X[live], u[live])
         except np.linalg.LinAlgError:  # as close as rounding allows
@@ -71,11 +79,11 @@ def _step(F: np.ndarray, A: np.ndarray, X: np.ndarray, u: np.ndarray) -> tuple[n
         dX, ds = (dX + _adjoint(dX)) / 2, room - slack - slack / price * du[:, size:]
         lowest = np.linalg.eigvalsh(roots @ np.stack([dX, dZ]) @ _adjoint(roots))[..., 0]
         lowest = np.minimum(lowest, np.stack([ds / slack, du[:, size:] / price]).min(2))
-        return dX, dZ, ds, du, 0.93 / np.maximum(-lowest, 0.93)
+        return dX, dZ, ds, du, TO_BOUNDARY / np.maximum(-lowest, TO_BOUNDARY)
 
     dX, dZ, ds, du, reach = direction(0 * X, 0 * slack)
     gap = (Z.conj() * X).real.sum((1, 2)) + (slack * price).sum(1)
-    mu = (gap / u.shape[1] * np.maximum(1 - reach.min(0), 0.1) ** 2)[:, None]
+    mu = (gap / u.shape[1] * np.maximum(1 - reach.min(0), CENTRING) ** 2)[:, None]
     dX, _, _, du, reach = direction(mu[:, None] * W - W @ dZ @ dX, (mu - ds * du[:, size:]) / price)
     return X + reach[0, :, None, None] * dX, u + reach[1, :, None] * du
 

@@ -1,4 +1,4 @@
-"""The relaxation on many boxes at once.
+"""The relaxation on many boxes at once, by projected gradient ascent with Nesterov's momentum.
 
 Entry k becomes a unit vector vₖ whose first component xₖ stands for sₖ, and xₖ must lie in the
 convex hull of the values that the box allows (Lu, Liu and Zhou, arXiv:1902.04287). That hull is the
@@ -6,10 +6,16 @@ unit disc less some disjoint caps, so the projection has a closed form, which al
 multipliers. V has shape (n, rank, boxes): all the boxes share one product with C.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..._core.arcs import Arcs
 from ..._core.problem import times
+
+MOMENTUM, RISE = 0.7, 10  # at first; then 1 − RISE/t, as the boxes that last are ill-conditioned
+MOST_Y = 300  # times a box's largest gradient: on a very short arc, more only costs in rounding
+TINY = 1e-100  # keeps 0 out of a denominator
 
 
 def products(A: np.ndarray, B: np.ndarray) -> np.ndarray:
@@ -38,7 +44,7 @@ class Hulls:
 
         Return multipliers y, for which yv − g is zero but for its first component.
         """
-        g, rest = G[:, 0], products(G[:, 1:], G[:, 1:]) + 1e-200
+        g, rest = G[:, 0], products(G[:, 1:], G[:, 1:]) + TINY**2
         if self.alphabet == 2:
             y = np.sqrt(rest + g * g)
             x, shrink = np.where(self.free, g / y, -self.normal.real), self.free / y
@@ -58,20 +64,19 @@ class Hulls:
             along = np.sqrt(rest + seen.imag**2)
             shrink = np.where(cut, length / along, 1 / y)
             x = np.where(cut, distance, seen.real * shrink) + 1j * (seen.imag * shrink)
-            # On a very short arc a smaller y serves as well, and costs far less in rounding.
-            capped = np.minimum(along / (length + 1e-100), 300 * y.max(0))
+            capped = np.minimum(along / (length + TINY), MOST_Y * y.max(0))
             x, y = x * normal, np.where(cut, capped, y)
         G *= shrink[:, None]
         G[:, 0] = x
         return y
 
-    def climb(
-        self, C: np.ndarray, load: np.ndarray, V: np.ndarray, before: np.ndarray, steps: range
+    def ascend(
+        self, C: np.ndarray, load: np.ndarray, V: np.ndarray, before: np.ndarray, steps: Iterable
     ) -> tuple[np.ndarray, np.ndarray]:
         """Take projected gradient steps with momentum, and return the last two iterates."""
         for t in steps:
             ahead = V - before
-            ahead *= max(0.7, 1 - 10 / (t + 1))
+            ahead *= max(MOMENTUM, 1 - RISE / (t + 1))
             ahead += V
             before, V = V, _times(C, ahead)
             ahead *= load[:, None, None]

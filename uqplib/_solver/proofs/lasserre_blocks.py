@@ -4,20 +4,24 @@ The moment matrix is VVᴴ, with a row of V for each product sᵢsⱼ. Its only 
 Gram blocks Gⱼ, of the rows that hold sⱼ, all agree. The dual blocks Aⱼ may change in any way that
 keeps their sum, and the aim is to raise the least eigenvalue of the Z that they add up to. Each
 round of the augmented Lagrangian method minimises ⟨Z, VVᴴ⟩ + (σ/2)‖PG‖² over ‖V‖ = 1, where P
-takes the part of G on which the blocks disagree, and then adds σPG to A.
+takes the part of G on which the blocks disagree, and then adds σPG to A. See Burer and Monteiro,
+"A Nonlinear Programming Algorithm for Solving Semidefinite Programs via Low-Rank Factorization".
 """
 
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ..._certificates.moments import products
+from ..._numerics import lanczos, lbfgs
 
-MAX_COLUMNS = 128
+STEPS, MEMORY = 70, 4  # of L-BFGS in a round, and those it remembers: rounds need not be exact
+COLUMNS, MAX_COLUMNS = 4, 128  # V starts with that many, and one more for that many pivots
 SPARE = 3e-5  # a column with less than this share of ‖V‖² is spare
+LEAST_SPARE, MORE = 3, 8  # with fewer spare columns the rank may be too low, so V gets MORE
+EARLY = 0.75  # Lanczos's error is guessed from its gain since this share of its steps
 Stacks = list[np.ndarray]  # the pivots' blocks, (k, n, n), and the corners, (n − k, k, k)
 
 
@@ -35,7 +39,7 @@ class Blocks:
         rows = np.concatenate([index.ravel(), index.T[k:].ravel()])
         copies = np.bincount(rows)
         self.length, self.N = len(rows), len(copies)
-        self.isometry = sparse.csr_array((copies[rows] ** -0.5, (np.arange(len(rows)), rows)))
+        self.isometry = sparse.csr_array((1 / np.sqrt(copies[rows]), (np.arange(len(rows)), rows)))
         self.m = np.sqrt(copies / len(rows))
         self.A = [np.broadcast_to(slack, (k, self.n, self.n)), np.zeros((self.n - k, k, k))]
         self.V = np.zeros((self.N, 0))
@@ -89,19 +93,19 @@ class Blocks:
         noise = self.rng.standard_normal((self.N, 2 * columns)) / np.sqrt(2 * self.N)
         return self.deflate(noise.view(complex).astype(self.dtype))
 
-    def advance(self, sigma: float, steps: int, go: Callable[[], bool]) -> tuple[float, float]:
+    def advance(self, sigma: float, go: Callable[[], bool]) -> tuple[float, float]:
         """Do one round. Return ⟨Z, VVᴴ⟩ at the new blocks, and the part that their change added."""
         V, weight = self.V, sigma * self.n
         if not V.size:
-            V = self.noise(min(self.N, 4 + self.k // 4))
+            V = self.noise(min(self.N, COLUMNS + self.k // COLUMNS))
         energy, axes = np.linalg.eigh(V.conj().T @ V / np.vdot(V, V).real)
         V, energy = V @ axes / np.linalg.norm(V), energy.clip(0)
-        if energy[:3].max() > SPARE:
-            more = min(8, min(self.N, MAX_COLUMNS) - len(energy))
+        if energy[:LEAST_SPARE].max() > SPARE:
+            more = min(MORE, min(self.N, MAX_COLUMNS) - len(energy))
             V, energy = np.pad(V, ((0, 0), (more, 0))), np.pad(energy, (more, 0))
         # Spare columns die out, and noise revives them to find new negative directions of Z.
         V = self.deflate(V + self.noise(len(energy)) * np.sqrt((SPARE - energy).clip(0)))
-        scales = (1 + 2 * sigma * energy) ** -0.5  # the penalty is stiffer on the long columns
+        scales = 1 / np.sqrt(1 + 2 * sigma * energy)  # the penalty is stiffer on the long columns
 
         def lagrangian(x: np.ndarray) -> tuple[float, np.ndarray, Any]:
             V = x.view(self.dtype).reshape(self.N, -1) * scales
@@ -117,57 +121,21 @@ class Blocks:
             return level - rise / 2, gradient.view(self.real).ravel(), (G, V, level, rise)
 
         start = (V / scales).view(self.real).ravel()
-        self.A, self.V, level, rise = _descend(lagrangian, start, steps, go)
+        for step, (_, evaluation) in enumerate(lbfgs.iterates(lagrangian, start, MEMORY)):
+            state = evaluation[2]
+            if step == STEPS or not go():
+                break
+        self.A, self.V, level, rise = state
         return level, rise
 
     def lowest(self, A: Stacks, steps: int) -> tuple[float, float]:
         """Return Lanczos's estimate of λmin(Z), off m if pinned, and a guess at its error."""
-        q, previous, beta = self.noise(1), np.zeros((self.N, 1), self.dtype), 0.0
-        q /= np.linalg.norm(q)
-        alphas: list[float] = []
-        betas: list[float] = []
-        while len(alphas) < steps and (beta > 1e-6 or not alphas):
-            w = self.apply(A, self.slices(q)) + (q - self.deflate(q)) - beta * previous
-            alphas.append(_dot(q, w))
-            w -= alphas[-1] * q
-            betas.append(beta := _dot(w, w) ** 0.5)
-            previous, q = q, w / (beta or 1)
-        early, last = (
-            linalg.eigvalsh_tridiagonal(alphas[:t], betas[: t - 1])[0]
-            for t in (min(len(alphas), 3 * steps // 4), len(alphas))
+        alphas, betas = lanczos.tridiagonalise(
+            lambda q: self.apply(A, self.slices(q)) + (q - self.deflate(q)), self.noise(1), steps
         )
-        return float(last), float(early - last + 4 * np.finfo(self.real).eps * max(alphas))
+        early, last = (lanczos.ritz_values(alphas[:t], betas) for t in (int(EARLY * steps), steps))
+        return float(last[0]), float(early[0] - last[0] + 2 * np.finfo(self.real).eps * last[-1])
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
     return float(np.vdot(a, b).real)
-
-
-def _descend(function: Callable, x: np.ndarray, steps: int, go: Callable[[], bool]) -> Any:
-    """Run L-BFGS in the precision of x, which SciPy's cannot; return `function`'s third result."""
-    axpy, noise = linalg.get_blas_funcs("axpy", (x,)), 10 * float(np.finfo(x.dtype).eps)
-    value, gradient, state = function(x)
-    pairs: deque = deque(maxlen=4)
-    scale = 0.1
-    for _ in range(steps):
-        step, weights = -gradient, []
-        for s, y, sy in reversed(pairs):
-            weights.append(_dot(s, step) / sy)
-            step = axpy(y, step, a=-weights[-1])
-        step *= scale
-        for (s, y, sy), weight in zip(pairs, reversed(weights), strict=True):
-            step = axpy(s, step, a=weight - _dot(y, step) / sy)
-        for _ in range(8):
-            if not go():
-                return state
-            if (trial := function(x + step))[0] <= value + noise:
-                break
-            step /= 4
-        else:
-            break
-        y = trial[1] - gradient
-        x, (value, gradient, state) = x + step, trial
-        if (sy := _dot(step, y)) > 0 and (yy := _dot(y, y)) > 0:
-            pairs.append((step, y, sy))
-            scale = sy / yy
-    return state

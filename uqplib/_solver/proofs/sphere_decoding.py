@@ -1,4 +1,8 @@
-"""Exact answers for small alphabet problems by pruned enumeration, one or a stack at a time."""
+"""Exact answers for small alphabet problems by sphere decoding, one or a stack at a time.
+
+The enumeration (Fincke and Pohst, Mathematics of Computation, 1985) is the certificate's own. This
+module makes it short: it shapes the sphere, orders the entries and finds a good code first.
+"""
 
 from collections.abc import Callable
 
@@ -8,8 +12,14 @@ from ..._certificates.enumeration import Enumeration, EnumerationCertificate
 from ..._core.arcs import Arcs
 from ..._search import Search
 
-MAX_SIZE, MAX_ALPHABET = 128, 256
+MAX_SIZE, MAX_ALPHABET = 128, 256  # beyond these, too few enumerations end to repay preparing one
 CODES_A_SECOND = 3e6  # for planning
+OVERRUN = 4  # an enumeration may exceed its budget by this factor, as the estimate is rough
+SAMPLE = 400  # partial codes followed for that estimate
+DOMINANCE = 1.05  # y starts at this multiple of the row sums, so that Z is definite
+FLOOR = 1e-3  # added to that start, and the least relative radius that the sphere is shaped for
+NEWTON_STEPS = 0.25  # for each entry: a larger enumeration repays a better sphere
+BEAM = 1 / 32  # the width of the beam search, over n², for the same reason
 
 
 def applies(n: int, alphabet: int | None) -> bool:
@@ -22,10 +32,11 @@ def decode(search: Search, budget: float) -> None:
     problem, proof = search.problem, None
     decoder = Decoder(problem.C[None], problem.arcs, search.s[None])
     search.offer_code(decoder.codes[0])
-    expected = decoder.estimate(search.rng) if problem.n > 12 else 0
+    few = len(decoder.sphere.roots) ** (problem.n - 1) < budget
+    expected = 0 if few else decoder.estimate(search.rng)
     try:
         if expected < min(budget, CODES_A_SECOND * search.remaining):
-            (proof,) = decoder.run(4 * budget, search.in_time)
+            (proof,) = decoder.run(OVERRUN * budget, search.in_time)
     finally:
         search.offer_code(decoder.codes[0])
     if proof is not None:
@@ -45,34 +56,30 @@ class Decoder:
         self.C, self.arcs = C, arcs
         self.codes = np.tile(arcs.point(arcs.low), (len(C), 1)) if codes is None else codes.copy()
         self.values = (self.codes.conj() * (C @ self.codes[..., None])[..., 0]).real.sum(1)
-        sums = abs(C).sum(2)
-        self.y = 1.05 * sums + 1e-3 * sums.mean(1, keepdims=True) + 1e-9
-        for steps in (2, 2 + C.shape[1] // 4):
-            inverse = self._centre(steps)
+        self.y, n = DOMINANCE * abs(C).sum(2) + FLOOR, C.shape[1]
+        for steps in (2, 2 + int(NEWTON_STEPS * n)):  # the first code sets the second's radius
+            inverse = self._barrier(steps)
             self.order = _order(inverse, arcs)
             self.sphere = Enumeration(C, self.y, self.order, arcs)
-            self._dive(max(2, C.shape[1] ** 2 // 32))
+            self._beam_search(max(2, int(BEAM * n * n)))
 
-    def _centre(self, steps: int) -> np.ndarray:
+    def _barrier(self, steps: int) -> np.ndarray:
         """Take Newton steps on Σy/μ − log det Z, and return Z⁻¹.
 
         A small Σy makes the sphere small, and a large determinant thins the codes in it.
         """
         n = self.C.shape[1]
-        for step in range(steps + 1):
-            W = np.linalg.inv(self.y[:, None] * np.eye(n) - self.C)
-            if step == steps:
-                break
-            total = self.y.sum(1)
-            mu = np.maximum(total - self.values, 1e-4 * total + 1e-9) / (2 * n)
+        for _ in range(steps):
+            W, total = np.linalg.inv(self.y[:, None] * np.eye(n) - self.C), self.y.sum(1)
+            mu = np.maximum(total - self.values, FLOOR * total) / (2 * n)
             slope = W.diagonal(axis1=1, axis2=2).real - 1 / mu[:, None]
             change = np.linalg.solve(abs(W) ** 2, slope[..., None])[..., 0]
             A = W * change[:, None]
             A = A @ A  # the fourth root of tr A⁴ bounds the eigenvalues, so Z stays definite
-            self.y += change / (1 + abs(np.einsum("bij,bji->b", A, A))[:, None] ** 0.25)
-        return W
+            self.y += change / (1 + np.sqrt(np.sqrt(abs(np.einsum("bij,bji->b", A, A))))[:, None])
+        return np.linalg.inv(self.y[:, None] * np.eye(n) - self.C)
 
-    def _dive(self, width: int) -> None:
+    def _beam_search(self, width: int) -> None:
         """Follow the `width` cheapest partial codes of each problem to the end."""
         count, roots = len(self.C), self.sphere.roots
         each = np.arange(count)[:, None]
@@ -94,7 +101,7 @@ class Decoder:
         owner, first = np.unique(owner[best], return_index=True)
         self.codes[owner[:, None], self.order[owner]] = codes[best][first]
 
-    def estimate(self, rng: np.random.Generator, width: int = 400) -> float:
+    def estimate(self, rng: np.random.Generator) -> float:
         """Estimate the partial codes that the first problem will visit, by following a sample."""
         sphere, weight, visited = self.sphere, 1.0, 0.0
         codes, spent = np.empty((1, 0), sphere.roots.dtype), np.zeros(1)
@@ -102,8 +109,8 @@ class Decoder:
             total = spent[:, None] + sphere.terms(np.zeros(len(spent), int), codes)
             inside = np.flatnonzero(total <= sphere.ceiling[0] - self.values[0])
             visited += weight * len(inside)
-            if len(inside) > width:
-                weight, inside = weight * len(inside) / width, rng.permutation(inside)[:width]
+            if len(inside) > SAMPLE:
+                weight, inside = weight * len(inside) / SAMPLE, rng.permutation(inside)[:SAMPLE]
             i, j = np.divmod(inside, len(sphere.roots))
             codes, spent = np.column_stack([codes[i], sphere.roots[j]]), total.take(inside)
         return visited
