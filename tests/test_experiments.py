@@ -1,6 +1,5 @@
 """The machinery of Tables II and III, and the claims made of the stored run."""
 
-import csv
 from dataclasses import replace
 from pathlib import Path
 
@@ -32,9 +31,7 @@ def stored():
 
 @pytest.fixture(scope="module")
 def published():
-    with open(DATA / "paper_published.csv") as file:
-        lines = [{key: float(x) for key, x in line.items()} for line in csv.DictReader(file)]
-    return {Row(int(x["table"]), int(x["n"]), int(x["kind"])): x for x in lines}
+    return experiments.read_published(DATA / "paper_published.csv")
 
 
 def test_random_matrices_follow_the_paper():
@@ -118,13 +115,11 @@ def test_the_stored_run_is_whole_and_current(stored, published):
 def test_merit_agrees_with_the_paper_up_to_n_16(name, published):
     summary = experiments.summarize(experiments.read_runs(DATA / name))
     for row in (row for row in ROWS if row.table == 2 and row.n <= 16):
-        ours, count = summary[row]["merit"], int(published[row]["proven"])
+        ours, count = summary[row]["merit"], published[row].proven
         table = [[ours.count, len(ours.gammas) - ours.count], [count, 20 - count]]
         assert stats.fisher_exact(table).pvalue > 0.01
-        # The least spread that the published figures allow, which makes for the strictest test.
-        known = [published[row]["min_gamma"], *[1] * count]
-        rest = (20 * published[row]["mean_gamma"] - sum(known)) / (19 - count)
-        theirs = known + [rest] * (19 - count)
+        theirs = published[row].gammas
+        assert len(theirs) == 20 and np.mean(theirs) == pytest.approx(published[row].mean_gamma)
         assert stats.ttest_ind(ours.gammas, theirs, equal_var=False).pvalue > 0.01
 
 
@@ -144,8 +139,5 @@ def test_the_optima_of_table_3_ignore_the_doppler(doppler):
 
 
 def test_two_published_rows_contradict_themselves(published):
-    def least_mean(x):
-        return (x["proven"] + (20 - x["proven"]) * x["min_gamma"]) / 20
-
-    impossible = [row for row, x in published.items() if x["mean_gamma"] < least_mean(x) - 2e-4]
+    impossible = [row for row, x in published.items() if x.mean_gamma < x.least_mean - 2e-4]
     assert impossible == [Row(3, 64, 1), Row(3, 64, 2)]

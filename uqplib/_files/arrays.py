@@ -16,6 +16,8 @@ import numpy as np
 
 MAX_ENTRIES = 20_000**2
 MAX_TEXT_BYTES = 2**31
+ENTRY_BYTES = 16  # of a complex entry; anything wider counts as several
+LONGEST_LINE = 1000  # bytes: Matrix Market allows no line much longer
 
 _MATLAB_NUMBERS = re.compile(r"double|single|logical|sparse|u?int\d+")
 
@@ -75,7 +77,7 @@ def npz_variables(path: Path) -> dict[str, Variable]:
         from scipy.sparse import load_npz
 
         for shape, dtype in headers.values():
-            check_size(*shape, max(1, dtype.itemsize // 16))
+            check_size(*shape, max(1, dtype.itemsize // ENTRY_BYTES))
         return {"": Variable(tuple(read("shape").tolist()), partial(load_npz, path))}
     return {
         name: Variable(shape, partial(read, name))
@@ -142,12 +144,12 @@ def market_variables(text: str) -> dict[str, Variable]:
     data = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", text.strip()).encode() + b"\n"
     # SciPy stops reading a line at the first character that is not part of a number.
     if odd := re.search(rb"(?im)^(?!%)[-+.\de \t]*[^-+.\de\s].*", data):
-        raise ValueError(f"{odd[0][:40].decode(errors='replace')!r} is not a line of plain numbers")
+        raise ValueError(f"{odd[0].decode(errors='replace')!r:.40} is not a line of plain numbers")
     rows, columns, entries, layout, field, _ = mminfo(io.BytesIO(data))
     check_size(rows, columns)
     check_size(entries)
     width = 2 * (layout == "coordinate") + {"complex": 2, "pattern": 0}.get(field, 1)
-    if entries and len(data[-1000:].splitlines()[-1].split()) != width:
+    if entries and len(data[-LONGEST_LINE:].splitlines()[-1].split()) != width:
         raise ValueError(
             f"its header says {layout} {field}, but its last line is not {width} numbers"
         )

@@ -8,6 +8,9 @@ from collections.abc import Iterable, Iterator
 
 Row = tuple[str, list[str]]  # where it is ("line 3"), and its cells
 
+SNIFFED = 200  # bytes in which UTF-16 without a mark shows its zeros
+SAMPLE_LINES, SAMPLE_WIDTH = 12, 1000  # the text on which each separator is tried: enough to tell
+
 _REAL = r"(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _PAIR = re.compile(r"\( *([-+]?[\d.]+(?:[eE][-+]?\d+)?) *, *([-+]?[\d.]+(?:[eE][-+]?\d+)?) *\)")
 _SIGN_APART = re.compile(rf" ?([-+]) (?={_REAL} ?\*?[ijI]|[ijI]\b)")
@@ -29,8 +32,10 @@ def decode(data: bytes) -> str:
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
-    elif b"\0" in data[:200]:
-        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    elif b"\0" in data[:SNIFFED]:
+        encoding = (
+            "utf-16-be" if data[:SNIFFED:2].count(0) > data[1:SNIFFED:2].count(0) else "utf-16-le"
+        )
     else:
         encoding = "utf-8"
     try:
@@ -103,8 +108,8 @@ class TextTable:
             for k, line in lines
             if line.strip() and not _COMMENT.match(line.lstrip())
         ]
-        step = math.ceil(len(self.lines) / 12) or 1
-        sample = [line[:1000] for _, line in self.lines[::-step]]
+        step = math.ceil(len(self.lines) / SAMPLE_LINES) or 1
+        sample = [line[:SAMPLE_WIDTH] for _, line in self.lines[::-step]]
         # "1.  -2.j" is one number as NumPy prints it, else two; a "1.  +2.j" shows which.
         self.apart = any(re.search(rf"[\d.] +\+{_REAL}[ij]", line) for line in sample)
 

@@ -13,6 +13,8 @@ from .arrays import Variable
 from .cells import decode
 from .tables import Layout, read_text, xlsx_variables
 
+MAT_HEADER, MAT_VERSION = 128, 124  # bytes in a MAT-file's header, and where its version starts
+MAT_4_HEADER = 20  # bytes in the header of version 4, which starts with a small type code
 _OTHER_FORMATS = {
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, and could run code if read",
     (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"): "compressed, and must be unpacked first",
@@ -74,7 +76,7 @@ def load_matrix(
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
     path = Path(path).expanduser()
     with path.open("rb") as file:
-        start = file.read(128)
+        start = file.read(MAT_HEADER)
     try:
         variable = _choose(_variables(path, start, Layout(pairs, decimal, header, index)), name)
         arrays.check_size(*variable.shape)
@@ -104,10 +106,10 @@ def _variables(path: Path, start: bytes, layout: Layout) -> dict[str, Variable]:
         with zipfile.ZipFile(path) as archive:
             excel = "[Content_Types].xml" in archive.namelist()
         return xlsx_variables(path, layout) if excel else arrays.npz_variables(path)
-    if start[124:] in (b"\0\2IM", b"\2\0MI"):
+    if start[MAT_VERSION:] in (b"\0\2IM", b"\2\0MI"):
         return arrays.mat73_variables(path)
-    version_4 = len(start) > 20 and min(start[:4], start[3::-1]) < b"\0\0\x10"  # its type code
-    if version_4 or start[124:] in (b"\0\1IM", b"\1\0MI"):
+    version_4 = len(start) > MAT_4_HEADER and min(start[:4], start[3::-1]) < b"\0\0\x10"
+    if version_4 or start[MAT_VERSION:] in (b"\0\1IM", b"\1\0MI"):
         return arrays.mat_variables(path)
     for signatures, what in _OTHER_FORMATS.items():
         if start.startswith(signatures):

@@ -14,7 +14,7 @@ import numpy as np
 from .._certificates import KINDS
 from .._core import checks
 from .._core.solution import Solution, Status
-from .arrays import check_size, npz_headers
+from .arrays import ENTRY_BYTES, check_size, npz_headers
 from .atomic import write_atomically
 
 VERSION = 1
@@ -68,7 +68,7 @@ def load(path: str | os.PathLike[str]) -> Solution:
             if "format_version" not in headers:
                 raise ValueError("it was not written by save or by `uqp solve --output FILE.npz`")
             for shape, dtype in headers.values():
-                check_size(*shape, max(1, dtype.itemsize // 16))
+                check_size(*shape, max(1, dtype.itemsize // ENTRY_BYTES))
             with np.load(path, allow_pickle=False) as archive:
                 arrays = {name: archive[name] for name in headers}
             return _assemble({k: v if v.ndim else v.item() for k, v in arrays.items()})

@@ -15,6 +15,7 @@ from .arrays import MAX_TEXT_BYTES, Variable, check_size
 from .cells import Row, TextTable, find_decimal, numbers, numeric_cells
 
 # MATLAB and Octave display a common factor above a matrix, and a wide one in groups of columns.
+REMARK_WORDS = 6  # the most in "Common scale factor is 1e+03 *" and the like; longer rows are data
 _FACTOR = re.compile(r"(?:Common scale factor is )?(1(?:\.0+)?e[-+]\d+) ?\*")
 _COLUMNS = re.compile(r"Columns? \d+(?: (?:through|and) \d+)?:?")
 
@@ -91,7 +92,7 @@ def read_table(rows: Iterable[Row], layout: Layout, usual_decimal: str = ".") ->
     groups: list[list[Row]] = [[]]
     factor = 1.0
     for where, cells in rows:
-        text = " ".join(cells).strip() if len(cells) < 7 else ""
+        text = " ".join(cells).strip() if len(cells) <= REMARK_WORDS else ""
         if match := _FACTOR.fullmatch(text):
             if factor != 1:
                 raise ValueError(f"{where} starts a second matrix: keep one to a file")

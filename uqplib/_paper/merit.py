@@ -13,6 +13,9 @@ from .._search import Search
 from .merit_cycle import Cycle, Split
 from .power import first_code, power_method
 
+EPSILON = 1e-10  # the default ε₀, over ‖C‖: far below any `tol`, and well above rounding
+WIDEST_DIAGONAL = 1e8  # of the first P₁, over the entries of C: beyond it, rounding would drown C
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MeritSolution(Solution):
@@ -103,7 +106,7 @@ def merit(
     search = Search(problem, rng=rng, time_limit=time_limit)
     C = np.asarray(problem.C if problem.dense else problem.C.toarray(), dtype=complex)
     if epsilon is None:
-        small = 1e-10 * float(np.linalg.norm(C))
+        small = EPSILON * float(np.linalg.norm(C))
     else:
         small = checks.number(epsilon, "epsilon", 0) / problem.scale
     cycle = Cycle(
@@ -138,7 +141,7 @@ def merit(
 def _first_p(problem: Problem) -> np.ndarray:
     """Return the paper's first P₁ = I, less the diagonal of R that `problem.C` has dropped."""
     spread = problem.sign * (problem.diagonal - problem.diagonal.mean())
-    limit = 1e8 * problem.scale if problem.mass else 0.0  # beyond it, rounding would drown C
+    limit = WIDEST_DIAGONAL * problem.scale if problem.mass else 0.0
     return np.diag(-np.clip(spread, -limit, limit) / problem.scale)
 
 
@@ -147,11 +150,12 @@ def _solution(problem: Problem, split: Split, rows: np.ndarray, status: Status) 
     # and Σy is the paper's bound.
     y = (split.Q.real + split.P).sum(axis=1) + np.linalg.eigvalsh(split.E)[-1]
     scale = problem.scale
-    value, model, *bounds = problem.trace + problem.sign * scale * rows[:, 3:].T
+    iteration, alpha0, residual, *levels = rows.T
+    value, model, *bounds = problem.trace + problem.sign * scale * np.array(levels)
     history = {
-        "iteration": rows[:, 0].astype(int),
-        "alpha0": scale * rows[:, 1],
-        "residual": scale * rows[:, 2],
+        "iteration": iteration.astype(int),
+        "alpha0": scale * alpha0,
+        "residual": scale * residual,
         "value": value,
         "model_value": model,
         "lower": np.minimum(*bounds),

@@ -1,36 +1,40 @@
-"""The Q, P and s steps of MERIT (Table I-A of the paper) and its search for alpha0 (Table I-B).
+"""The Q, P and s steps of MERIT (Table I-A of the paper) and its search for α₀ (Table I-B).
 
 Everything here maximises, and works on a Hermitian matrix whose entries are of order one.
-With Rbar = R * conj(s s^H) and J = 1 1^T, the residual is E = Rbar + alpha0 J - Q - P.
+With R̄ = R ⊙ (ssᴴ)*, written Rbar, and J = 11ᵀ, the residual is E = R̄ + α₀J − Q − P.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import lapack
 
-_STALL_WINDOW, _STALL_CHANGE = 50, 1e-6  # a run ends once |E| moves by less, over the window
-_BISECTIONS = 8
+STALL_WINDOW, STALL_CHANGE = 50, 1e-6  # a run ends once ‖E‖ moves by less, over so many cycles
+DOMINANT, NONZERO = 1.000001, 1e-100  # the s step's diagonal: times its row's sum, and plus
+FIRST_RISE = 0.1  # Table I-B's first δ, over the typical entry of R; it doubles until it suffices
+BISECTIONS = 8  # in place of Table I-B's δ₀: they find α₀ to 1/256 of its bracket
+RISES, LAST_RUNS = 2, 2  # the runs expected before and after those, when sharing out iterations
+INEXACT = 1.1  # a split that leaves a residual must narrow the gap by this factor to be preferred
 
 
 @dataclass(frozen=True)
 class Split:
-    """A code s, a Q in the cone C_1 and a P in the cone C(V_1), and what they leave over."""
+    """A code s, a Q in the cone C₁ and a P in the cone C(V₁), and what they leave over."""
 
     s: np.ndarray
     Q: np.ndarray
     P: np.ndarray
     E: np.ndarray
     alpha0: float
-    shortfall: float  # how far the Q step had to raise rho above the value that fits best
+    shortfall: float  # how far the Q step had to raise ρ above the value that fits best
 
     @property
     def residual(self) -> float:
-        return float(np.linalg.norm(self.E))
+        return float(np.sqrt(np.vdot(self.E, self.E).real))
 
     def levels(self) -> tuple[float, float, float, float]:
-        """Return s^H R s, s^H R_s s, and the paper's lower and upper bounds on the maximum."""
+        """Return sᴴRs, sᴴR_s s, and the lower and upper bounds on the maximum: (72) and (71)."""
         n = len(self.s)
         model = float(self.Q.sum().real + self.P.sum())
         low, high = n * np.linalg.eigvalsh(self.E)[[0, -1]]
@@ -39,7 +43,10 @@ class Split:
 
 
 def q_step(target: np.ndarray, project: bool) -> tuple[np.ndarray, float]:
-    """Return a matrix near `target` with 1 as a top eigenvector, and the rise of its rho."""
+    """Return a matrix near `target` with 1 as a top eigenvector, and the rise of its ρ.
+
+    That is Q₁(ρ) of (54) at the ρ of (59) or, if `project`, the nearest such matrix.
+    """
     n = len(target)
     rows = target.sum(axis=1) / n
     mean = rows.sum().real / n
@@ -61,23 +68,38 @@ def q_step(target: np.ndarray, project: bool) -> tuple[np.ndarray, float]:
 
 
 def p_step(target: np.ndarray) -> np.ndarray:
-    """Return the nearest real matrix to `target` that is non-negative off its diagonal."""
+    """Return the nearest real matrix to `target` that is non-negative off its diagonal: (62)."""
     P = np.maximum(target.real, 0)
     P.flat[:: len(P) + 1] = target.diagonal().real
     return P
 
 
 def s_step(Rbar: np.ndarray, model: np.ndarray, steps: int) -> np.ndarray:
-    """Return phases u that bring model * (u u^H) nearer to Rbar, by the power iteration."""
+    """Return phases u that bring model ⊙ uuᴴ nearer to R̄, by the power iteration: (66)."""
     W = Rbar * model.conj()
     # The diagonal does not move the optimum. This one is just dominant: W is positive definite
     # and no entry of W u is zero, without the heavy loading that would slow every step.
-    W.flat[:: len(W) + 1] = 1.000001 * np.abs(W).sum(axis=1) + 1e-100
+    W.flat[:: len(W) + 1] = DOMINANT * np.abs(W).sum(axis=1) + NONZERO
     u = np.ones(len(W), complex)
     for _ in range(steps):
         u = W.dot(u)
         u /= np.abs(u)
     return u
+
+
+def splits(
+    R: np.ndarray, s: np.ndarray, P: np.ndarray, alpha0: float, project: bool, s_steps: int
+) -> Iterator[Split]:
+    """Repeat steps 2 to 4 of Table I-A for ever, and yield the split that each cycle makes."""
+    P = P - np.trace(P) / len(s) * np.eye(len(s))  # a multiple of I drifts from P to Q: undo it
+    while True:
+        Rbar = R * (s.conj()[:, None] * s)
+        lifted = Rbar + alpha0
+        Q, shortfall = q_step(lifted - P, project)
+        P = p_step(rest := lifted - Q)
+        E = rest - P
+        yield Split(s, Q, P, E, alpha0, shortfall)
+        s = s * s_step(Rbar, Rbar - E, s_steps)
 
 
 @dataclass
@@ -96,29 +118,20 @@ class Cycle:
     rows: list[tuple[float, ...]] = field(default_factory=list)
 
     def run(self, s: np.ndarray, P: np.ndarray, alpha0: float, share: int) -> Split:
-        """Repeat steps 2-5 of Table I-A, for at most 1/share of the iterations that remain."""
-        n, before, run = len(s), np.inf, len(self.ends)
+        """Table I-A, step 5: cycle until E vanishes or stalls, on 1/share of the cycles left."""
+        before, run = np.inf, len(self.ends)
         count = max(1, (self.max_iter - self.used) // share)
-        P = P - np.trace(P) / n * np.eye(n)  # a multiple of I drifts from P to Q: take it back
-        for step in range(1, count + 1):
-            Rbar = self.R * (s.conj()[:, None] * s)
-            lifted = Rbar + alpha0
-            Q, shortfall = q_step(lifted - P, self.project)
-            E = lifted - Q
-            P = p_step(E)
-            E -= P
-            self.ends[run] = split = Split(s, Q, P, E, alpha0, shortfall)
+        for step, split in enumerate(splits(self.R, s, P, alpha0, self.project, self.s_steps), 1):
+            self.ends[run], residual = split, split.residual
             self.used += 1
-            residual = np.sqrt(np.vdot(E, E).real)
             done = residual <= self.epsilon or step == count or self.expired()
-            if step % _STALL_WINDOW == 0:
-                done |= abs(before - residual) <= _STALL_CHANGE * residual
+            if step % STALL_WINDOW == 0:
+                done |= abs(before - residual) <= STALL_CHANGE * residual
                 before = residual
             if done or (self.used - 1) % self.record_every == 0:
                 self.rows.append((self.used, alpha0, residual, *split.levels()))
             if done:
                 break
-            s = s * s_step(Rbar, Rbar - E, self.s_steps)
         return split
 
     @property
@@ -126,29 +139,29 @@ class Cycle:
         return self.used >= self.max_iter or self.expired()
 
     def suffices(self, split: Split) -> bool:
-        """Whether E has vanished, or what is left of it is nothing a larger alpha0 would cure."""
+        """Whether E has vanished, or what is left of it is nothing a larger α₀ would cure."""
         return min(split.residual, split.shortfall) <= self.epsilon
 
     def bisect(self, low: Split) -> None:
-        """Table I-B: raise alpha0 until it suffices, then halve the bracket."""
-        step = 0.1 * float(np.linalg.norm(self.R)) / len(self.R)
-        high = low
+        """Table I-B: raise α₀ until it suffices, then halve the bracket."""
+        step = FIRST_RISE * float(np.linalg.norm(self.R)) / len(self.R)
+        high, runs = low, RISES + BISECTIONS + LAST_RUNS
         while not self.suffices(high) and not self.spent:
-            low, high = high, self.run(high.s, high.P, high.alpha0 + step, _BISECTIONS + 4)
+            low, high = high, self.run(high.s, high.P, high.alpha0 + step, runs)
             step *= 2
-        for left in range(_BISECTIONS, 0, -1):
+        for left in range(BISECTIONS, 0, -1):
             if high is low or self.spent:
                 break
-            trial = self.run(low.s, low.P, (low.alpha0 + high.alpha0) / 2, left + 2)
+            trial = self.run(low.s, low.P, (low.alpha0 + high.alpha0) / 2, left + LAST_RUNS)
             low, high = (low, trial) if self.suffices(trial) else (trial, high)
         if low.alpha0 == 0 and not self.spent:
-            # Every alpha0 above zero sufficed, so Table I-A may only have run out of iterations.
+            # Every α₀ above zero sufficed, so Table I-A may only have run out of iterations.
             self.run(high.s, high.P, 0.0, 1)
         if high.alpha0 > 0 and not self.spent:
             self.run(high.s, high.P, high.alpha0, 1)
 
     def closed_form(self, s: np.ndarray) -> None:
-        """In place of Table I-B: take the least alpha0 at a hyper point from one eigenvalue."""
+        """In place of Table I-B: take the least α₀ at a hyper point from one eigenvalue."""
         Y = np.diag((s.conj() * (self.R @ s)).real)
         shortfall = -float(np.linalg.eigvalsh(Y - self.R)[0])
         self.run(s, Y, shortfall / len(Y) if shortfall > self.epsilon else 0.0, 1)
@@ -158,6 +171,6 @@ class Cycle:
 
         def cost(split: Split) -> float:
             value, _, _, upper = split.levels()
-            return (upper - value) * (1.0 if split.residual <= self.epsilon else 1.1)
+            return (upper - value) * (1.0 if split.residual <= self.epsilon else INEXACT)
 
         return min(self.ends.values(), key=cost)

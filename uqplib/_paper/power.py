@@ -1,5 +1,6 @@
 """The paper's local method, s ← exp(j·arg(Rs)), and the relaxed problem that it comes from."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,22 @@ from .._core.arcs import unit
 from .._core.problem import Problem, times
 from .._core.solution import Solution, Status, conclude
 from .._search import Search
+
+LOADING = 1.01  # times the least loading that makes C semidefinite: definite, and hardly slower
+STILL = 1e-11  # a step ‖s' − s‖ this short is little more than rounding, so the code has stopped
+
+
+def iterates(C: Any, loading: Any, s: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """Yield s, Cs and the next code s' = exp(j·arg((C + λI)s)), until s stops moving: (32)."""
+    older = s
+    while True:
+        Cs = times(C, s)
+        new = unit(Cs + loading * s, fallback=s)
+        yield s, Cs, new
+        # Without enough loading the iteration may settle on two codes in turn.
+        if min(np.linalg.norm(new - s), np.linalg.norm(new - older)) <= STILL:
+            return
+        older, s = s, new
 
 
 def power_method(
@@ -58,32 +75,25 @@ def power_method(
     problem = Problem(R, minimize=minimize, tol=tol)
     search = Search(problem, rng=rng, time_limit=time_limit)
     max_iter = checks.integer(max_iter, "max_iter")
-    s = first_code(search, start)
+    s = first = first_code(search, start)
     C = problem.C if problem.dense else problem.C.toarray()
     diagonal: Any
     if loading is None:
-        diagonal = 1.01 * deficit(C)
+        diagonal = LOADING * deficit(C)
     else:
         diagonal = problem.sign * problem.diagonal + checks.number(loading, "loading")
         diagonal = diagonal / problem.scale
     rows: list[tuple[float, float, float]] = []
     with search.session():
-        older = s
-        while True:
-            Cs = times(problem.C, s)
-            new = unit(Cs + diagonal * s, fallback=s)
+        for s, Cs, new in iterates(problem.C, diagonal, first):
+            step = float(np.linalg.norm(new - s))
             relaxed = np.vdot(new, Cs).real - np.sum(diagonal * abs(new - s) ** 2) / 2
-            rows.append((np.vdot(s, Cs).real, relaxed, float(np.linalg.norm(new - s))))
-            # Without enough loading the iteration may settle on two codes in turn.
-            if (
-                min(rows[-1][2], float(np.linalg.norm(new - older))) <= 1e-11
-                or not search.in_time()
-            ):
+            rows.append((np.vdot(s, Cs).real, relaxed, step))
+            if step <= STILL or not search.in_time():
                 break
             if len(rows) > max_iter:
                 search.status = Status.ITERATION_LIMIT
                 break
-            older, s = s, new
     y = (s.conj() * times(C, s)).real
     certificate = DualCertificate.of(problem, y + deficit(slack(C, y)))
     columns = np.reshape(rows, (-1, 3)).T

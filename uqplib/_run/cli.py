@@ -22,6 +22,7 @@ from .._solver.entry import solve
 from .sweep import sweep
 
 INTERRUPTED = 130
+SHOWN, DECIMALS = 64, 3  # a printed vector is abridged beyond so many entries; --json has it all
 
 
 class _Parser(argparse.ArgumentParser):
@@ -170,7 +171,7 @@ def _code(path: Path) -> np.ndarray:
     if path.suffix.lower() == ".npz":
         return load_matrix(path, "s")
     with path.open("rb") as file:
-        phases = file.read(9) == b"phase_rad"
+        phases = file.peek().startswith(b"phase_rad")
     return np.exp(1j * load_matrix(path, index=False)[:, 0]) if phases else load_matrix(path)
 
 
@@ -188,8 +189,8 @@ def _report(sol: Solution, args: argparse.Namespace, **more: Any) -> None:
         if isinstance(fact, float):
             fact = f"{fact:.3g}" if name == "gap" else f"{fact:.10g}"
         elif isinstance(fact, np.ndarray | tuple):
-            shown = np.round(fact, 3) + 0.0
-            fact = np.array2string(shown, 10**6, threshold=64, formatter={"all": "{:g}".format})
+            shown = np.round(fact, DECIMALS) + 0.0
+            fact = np.array2string(shown, threshold=SHOWN, formatter={"all": "{:g}".format})
         elif isinstance(fact, list):
             fact = ", ".join(fact) or None
         if fact is not None:

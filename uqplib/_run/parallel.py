@@ -14,6 +14,8 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+WATCH_EVERY = 0.5  # seconds for which a worker may outlive a parent that was killed
+CONNECT_WITHIN = 10  # seconds: a mistyped scheduler address should fail soon
 ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
 
@@ -79,7 +81,7 @@ def _end_with(parent: int) -> None:
 
     def watch() -> None:
         while os.getppid() == parent:
-            time.sleep(0.5)
+            time.sleep(WATCH_EVERY)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -122,7 +124,7 @@ def _on_cluster(
     except ImportError:
         raise ImportError("a scheduler needs Dask: install uqplib with its [dask] extra") from None
 
-    with Client(address, set_as_default=False, timeout=10) as client:
+    with Client(address, set_as_default=False, timeout=CONNECT_WITHIN) as client:
         # Bound by `partial`, a task's tuples and strings are not taken for parts of a Dask graph.
         running = {
             client.submit(partial(_attempt, function, task), pure=False): task for task in tasks

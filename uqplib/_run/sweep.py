@@ -22,6 +22,9 @@ from .._core.runtime import progress_bar
 from .._files import write_atomically
 from .parallel import run_tasks
 
+SHORTEST_TIMEOUT = 0.001  # seconds: to the notebook runner, 0 means no limit
+KEY_DIGITS = 16  # of the hash that names a run: too many for two runs to share
+SOCKET_FOLDER = 80  # characters: a Unix socket's whole path must fit in about 100
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -48,7 +51,9 @@ def sweep(
     retry_failed: bool = False,
 ) -> list[dict[str, Any]]:
     """Run the points of `grid` that `folder` lacks; write ``results.csv`` and return its rows."""
-    runs = _plan(notebook, grid, checks.number(timeout, "timeout", 0.001), bool(scheduler))
+    runs = _plan(
+        notebook, grid, checks.number(timeout, "timeout", SHORTEST_TIMEOUT), bool(scheduler)
+    )
     (folder / "runs").mkdir(parents=True, exist_ok=True)
     done = {}
     for run in runs:
@@ -110,7 +115,7 @@ def _plan(path: Path, grid: Mapping[str, Sequence[str]], timeout: float, ship: b
         identity = [cell.source for cell in cells], sorted(parameters.items())
         key = hashlib.sha256(repr((identity, [digests[v] for v in named.values()])).encode())
         inputs = {name: (Path(v).name, files[v]) for name, v in named.items() if ship}
-        run = Run(key.hexdigest()[:16], notebook, parameters, inputs, records, timeout)
+        run = Run(key.hexdigest()[:KEY_DIGITS], notebook, parameters, inputs, records, timeout)
         runs[run.key] = run
     return list(runs.values())
 
@@ -169,7 +174,7 @@ def _execute(run: Run) -> tuple[dict[str, Any], dict[str, bytes]]:
             write_atomically(parameters[name], content)
         write_atomically(Path(scratch, "source.ipynb"), json.dumps(run.notebook))
         config = Config()  # kernels that start together race for TCP ports, but not for these
-        if os.name == "posix" and len(scratch) < 80:
+        if os.name == "posix" and len(scratch) < SOCKET_FOLDER:
             config.KernelManager.update(transport="ipc", ip=f"{scratch}/kernel")
         deadline = functools.cache(lambda: time.monotonic() + run.timeout)  # from the first cell on
         try:
@@ -180,7 +185,7 @@ def _execute(run: Run) -> tuple[dict[str, Any], dict[str, bytes]]:
                 config=config,
                 progress_bar=False,
                 request_save_on_cell_execute=False,
-                timeout_func=lambda cell: max(0.001, deadline() - time.monotonic()),
+                timeout_func=lambda cell: max(SHORTEST_TIMEOUT, deadline() - time.monotonic()),
                 shutdown_kernel="immediate",
             )
             results = output / "results.json"

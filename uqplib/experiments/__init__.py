@@ -9,17 +9,19 @@
 2
 """
 
-from ._tables import Summary, read_runs, reproduce, summarize
+from ._tables import Published, Summary, read_published, read_runs, reproduce, summarize
 from ._trials import ROWS, Outcome, Row, Trial, instance, random_matrix
 
 __all__ = [
     "ROWS",
     "Outcome",
+    "Published",
     "Row",
     "Summary",
     "Trial",
     "instance",
     "random_matrix",
+    "read_published",
     "read_runs",
     "reproduce",
     "summarize",

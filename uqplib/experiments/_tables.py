@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from contextlib import closing
 from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .._files import write_atomically
 from .._run.parallel import run_tasks
 from ._trials import METHODS, ROWS, Outcome, Row, Trial, perform
 
+PAPER_TRIALS = 20  # behind each row of the published tables
 _COLUMNS = (*fields(Trial), *fields(Outcome))
 _HEADER = ",".join(column.name for column in _COLUMNS) + "\n"
 
@@ -157,3 +158,34 @@ def summarize(runs: Mapping[Trial, Outcome]) -> dict[Row, dict[str, Summary]]:
         return Summary(gammas, int(successes.sum()), float(seconds.mean()))
 
     return {row: {m: summary(x) for m, x in methods.items()} for row, methods in groups.items()}
+
+
+class Published(NamedTuple):
+    """The figures that the paper prints for one row."""
+
+    proven: int
+    mean_gamma: float
+    min_gamma: float
+    seconds: float
+    sdr_count: int
+
+    @property
+    def gammas(self) -> list[float]:
+        """The γ of each trial, with the least spread that the figures allow: the strictest test."""
+        known = [self.min_gamma, *[1.0] * self.proven][:PAPER_TRIALS]
+        rest = PAPER_TRIALS - len(known)
+        return known + [(PAPER_TRIALS * self.mean_gamma - sum(known)) / max(rest, 1)] * rest
+
+    @property
+    def least_mean(self) -> float:
+        """The least mean γ that `proven` and `min_gamma` allow."""
+        return self.min_gamma + (1 - self.min_gamma) * self.proven / PAPER_TRIALS
+
+
+def read_published(path: str | Path) -> dict[Row, Published]:
+    """Read the paper's own Tables II and III, from ``data/paper_published.csv``."""
+    lines = list(csv.reader(Path(path).read_text(encoding="utf-8").splitlines()))[1:]
+    return {
+        Row(int(table), int(n), int(kind)): Published._make([int(proven), *map(float, x), int(sdr)])
+        for table, n, kind, proven, *x, sdr in lines
+    }
