@@ -103,6 +103,15 @@ def test_values_that_cancel_are_proven_more_closely(prove):
     assert not prove or (sol.optimal and sol.value == pytest.approx(0.01, rel=1e-3))
 
 
+def test_noiseless_blocks_are_all_proven():
+    Xs = np.random.default_rng(0).standard_normal((40, 5, 4)).view(complex)
+    nulls = np.exp(1j * np.arange(200).reshape(40, 5, 1) ** 2)
+    Xs -= nulls * (nulls.conj() * Xs).mean(1, keepdims=True)
+    R = linalg.block_diag(*(X @ X.conj().T for X in Xs), [[1]])
+    sol = uqp.solve(R, minimize=True)
+    assert sol.optimal and uqp.verify(R, sol) <= 1 <= sol.value + 1e-12 < 1 + 2e-6
+
+
 def test_only_blocks_that_can_turn_are_called_arbitrary():
     R = linalg.block_diag(*(matrix("indefinite", 3, seed) for seed in range(3)))
     sol = uqp.solve(R, phase_bounds=(0.2, 1))

@@ -192,6 +192,12 @@ class Apart(Search):
                         )
                         self.stops[k] = sol.status
                         done.add(k)
+        # A stack tries less hard than a turn. Turns follow, until one shows that a gap is real.
+        doubtful = (k for k in done if self.stops[k] is not Status.OPTIMAL)
+        for k, seconds in self._turns(sorted(doubtful, key=(self.values - self.bounds).item)):
+            self._solve(k, tol, prove, seconds * len(done) / len(blocks))
+            if self.stops[k] is not Status.OPTIMAL:
+                break
         return [k for k in blocks if k not in done]
 
     def keep(
