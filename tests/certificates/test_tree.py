@@ -89,9 +89,9 @@ def test_minimising_the_check_itself_cannot_pass_the_optimum():
 
 def test_a_dropped_leaf_or_cut_is_refused(proof):
     tree = proof.certificate
-    refused(proof, "each of its", y=tree.y[1:], w=tree.w[1:], t=tree.t[1:])
+    refused(proof, "y must be .* shape", y=tree.y[1:], w=tree.w[1:], t=tree.t[1:])
     shorter = {name: getattr(tree, name)[:-1] for name in ("parents", "entries", "places")}
-    refused(proof, "each of its", **shorter)
+    refused(proof, "y must be .* shape", **shorter)
     refused(proof, "proves a bound", **shorter, y=tree.y[:-1], w=tree.w[:-1], t=tree.t[:-1])
 
 
@@ -102,7 +102,7 @@ def test_tampered_numbers_are_refused(proof):
     refused(proof, "proves a bound", places=tree.places + 5)
     refused(proof, "finite", w=tree.w * np.nan)
     refused(proof, "finite", y=tree.y * 1e200)
-    refused(proof, "must be real", y=tree.y + 0j)
+    refused(proof, "finite real", y=tree.y + 0j)
 
 
 def test_malformed_cuts_are_refused(proof):
@@ -115,7 +115,7 @@ def test_malformed_cuts_are_refused(proof):
         {"entries": tree.entries[1:]},
         {"places": tree.places * np.nan},
     ):
-        refused(proof, "Each cut", **changes)
+        refused(proof, "(parents|entries|places) must", **changes)
 
 
 def test_anchors_may_not_leave_out_a_limited_entry(proof):

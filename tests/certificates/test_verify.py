@@ -1,8 +1,10 @@
 from dataclasses import FrozenInstanceError, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from cases import KINDS, matrix, noisy_grid
+from exact import promised, singular
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -49,12 +51,52 @@ def test_any_change_is_refused(kind, n, seed, minimize):
             uqp.verify(R, forgery)
 
 
-def test_a_false_claim_of_optimality_is_refused():
-    R = matrix("wishart", 40, 0)
-    sol = uqp.solve(R)
-    for forgery in (replace(sol, optimal=True), replace(sol, status=uqp.Status.OPTIMAL)):
-        with pytest.raises(ValueError, match="claims to be optimal"):
-            uqp.verify(R, forgery)
+@pytest.mark.parametrize(
+    "claim", [{"optimal": True}, {"status": uqp.Status.OPTIMAL}, {"status": "optimal"}], ids=str
+)
+@pytest.mark.parametrize("load", [0, 1e12])
+def test_a_false_claim_of_optimality_is_refused(claim, load):
+    R = matrix("wishart", 40, 0) + load * np.eye(40)
+    with pytest.raises(ValueError, match="claims to be optimal"):
+        uqp.verify(R, replace(uqp.solve(R), **claim))
+
+
+@pytest.mark.parametrize(
+    "claim", [{"status": "proven"}, {"optimal": "no"}, {"rounding": 1.0}, {"gamma": "1"}], ids=str
+)
+def test_a_senseless_claim_is_refused(claim):
+    R = matrix("wishart", 4, 0)
+    with pytest.raises(ValueError):
+        uqp.verify(R, replace(uqp.solve(R), **claim))
+
+
+def test_a_gap_just_over_the_promise_is_not_optimal():
+    R = matrix("wishart", 4, 0)
+    sol = uqp.solve(R, tol=0)
+    forgery = claiming(sol, bound=sol.value + 1.1 * sol.rounding, optimal=True)
+    with pytest.raises(ValueError, match="claims to be optimal"):
+        uqp.verify(R, forgery)
+
+
+def test_an_early_verdict_still_verifies_but_a_new_one_is_held_to_the_promise():
+    """The file says optimal at 484, where the minimum is 0. Never write it again."""
+    saved = Path(__file__).parents[1] / "files" / "version_1"
+    a, sol = np.loadtxt(saved / "early_verdict.txt"), uqp.load(saved / "early_verdict.npz")
+    R = np.outer(a, a)
+    assert sol.optimal and sol.gap > 2 * promised(R, sol) and "only rounding" in repr(sol)
+    assert sol.bound <= uqp.verify(R, sol) <= 0
+    new = uqp.certify(R, sol.s, minimize=True, alphabet=2, time_limit=0)
+    with pytest.raises(ValueError, match="claims to be optimal"):
+        uqp.verify(R, replace(sol, rounding=new.rounding))
+
+
+def test_another_machines_rounding_is_accepted():
+    R = singular(20, 0)
+    sol = uqp.solve(R, minimize=True)
+    nudge = sol.rounding / 50
+    uqp.verify(R, claiming(sol, value=sol.value - nudge, bound=sol.bound + nudge))
+    raised = DualCertificate(sol.certificate.y + (sol.rounding - sol.gap + nudge) / 20)
+    uqp.verify(R, replace(sol, certificate=raised))
 
 
 def test_the_bound_is_checked_even_if_the_fingerprint_is_forged():
@@ -70,6 +112,7 @@ def test_a_matrix_rebuilt_with_other_rounding_is_accepted():
     R = matrix("wishart", 10, 0)
     sol = uqp.solve(R)
     assert uqp.verify(R / 3 * 3, sol) == pytest.approx(sol.bound)
+    assert uqp.verify(R * (1 - 1e-14), sol) == pytest.approx(sol.bound)
 
 
 @given(seeds, st.floats(-1, 1), st.sampled_from(["dense", "sparse", "factor"]), st.booleans())

@@ -13,11 +13,15 @@ from typing import ClassVar
 import numpy as np
 
 from .._core.factor import FactoredMatrix
-from .._core.problem import EPS, Problem
-from .dual import deficit
+from .._core.problem import EPS, Problem, sum_error
+from . import parts
+from .dual import cholesky_allowance, deficit
 
-MAX_RANK = 6
+MAX_RANK = 6  # there are 4ᵈ⁻¹ orthants before any is split
 CHUNK = 2**16  # numbers in a temporary array
+SUMS = 8  # each of at most n + 8 terms, behind a number in the offset: scaling, products, norms
+LEVEL_ROUNDINGS = 4  # that halving an edge adds to a vertex
+PRODUCT_ROUNDINGS = 96  # in normalising a vector of 2·MAX_RANK − 1 numbers, and a product with it
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,51 +46,57 @@ class ConeCertificate:
 
     def bound(self, problem: Problem) -> float:
         """Replay the tree, and return the bound on sᴴCs that its highest leaf gives."""
-        X, splits = self.factor(problem), np.asarray(self.splits)
+        X = self.factor(problem)
         m = 2 * X.shape[1] - 1
-        if splits.ndim != 1 or splits.dtype.kind not in "iu" or (splits // m**2).any():
-            raise ValueError(f"The certificate's splits must be integers from 0 to {m * m - 1}.")
+        splits = parts.indices(self.splits, "splits", (None,), m * m)
         cones, top = Cones.orthants(X), 0.0
         while count := len(cones.heights):
             level, splits = splits[:count], splits[count:]
             if len(level) < count:
                 raise ValueError("The certificate's tree stops before its cones cover the sphere.")
+            parts.require_memory(count * m * m / parts.COPIES)
             top = float(cones.ceilings(level == 0).max(initial=top))
             cones = cones.split(level)
         if len(splits):
             raise ValueError("The certificate holds more splits than its tree has cones.")
-        return top**2 + self.offset(problem)
+        return top**2 + self.offset(problem, thorough=True)
 
     def factor(self, problem: Problem) -> np.ndarray:
         """Return X in the units of C."""
-        X = np.asarray(self.X)
-        shaped = X.ndim == 2 and len(X) == problem.n and 1 <= X.shape[1] <= MAX_RANK
-        if not (shaped and X.dtype.kind in "fc" and (abs(X) < 1e50 * problem.scale**0.5).all()):
-            raise ValueError(
-                f"The certificate's X must be finite, with {problem.n} rows and at most "
-                f"{MAX_RANK} columns."
-            )
-        return X.astype(complex) / math.sqrt(problem.scale)
+        X = parts.numbers(self.X, "X", (problem.n, None), math.sqrt(problem.scale), "fc")
+        if not 1 <= X.shape[1] <= MAX_RANK:
+            raise ValueError(f"The certificate's X must have from 1 to {MAX_RANK} columns.")
+        return X.astype(complex, copy=False)
 
-    def offset(self, problem: Problem) -> float:
-        """Return an upper bound on sᴴCs − ‖Xᴴs‖² over all codes."""
+    def offset(self, problem: Problem, thorough: bool = False) -> float:
+        """Return an upper bound on sᴴCs − ‖Xᴴs‖² over all codes.
+
+        For a Factor it comes from the eigenvalues of R − XXᴴ. If `thorough`, a dense R is given
+        the same chance, at the cost of finding them.
+        """
         X, C, n = self.factor(problem), problem.C, problem.n
+        noise = float(parts.numbers(self.noise, "noise", (), problem.scale, "fi"))
         norms = np.linalg.norm(X, axis=1)
-        rounding = 8 * (n + MAX_RANK) * EPS * (float(norms.sum()) ** 2 + problem.mass)
+        rounding = SUMS * sum_error(n) * (float(norms.sum()) ** 2 + problem.mass)
         if isinstance(C, FactoredMatrix):  # ±YYᴴ − XXᴴ has the eigenvalues of a small matrix
             T = np.asarray(np.linalg.qr(np.hstack([C.X, X]), mode="r"))
             signs = np.repeat([C.sign, -1], [C.X.shape[1], X.shape[1]])
             top = np.linalg.eigvalsh((T * signs) @ T.conj().T)[-1]
-            top += 8 * (n + 2) * len(T) * EPS * np.linalg.norm(T) ** 2
+            top += SUMS * sum_error(n) * len(T) * np.linalg.norm(T) ** 2
             return n * max(float(top), 0.0) - C.sign * float(C.diagonal.sum()) + rounding
+        C = parts.dense(problem)
         Z = X @ X.conj().T
-        Z -= C if problem.dense else C.toarray()
+        Z -= C
         np.fill_diagonal(Z, 0)  # now Z = −E
-        residual, noise = float(abs(Z).sum()), float(self.noise) / problem.scale
+        residual = float(abs(Z).sum())
         if 0 < n * noise < residual:
             np.fill_diagonal(Z, noise)
-            residual = min(residual, n * (noise + deficit(Z, quick=True)))
-        return residual * (1 + 4 * n * EPS) - float(norms @ norms) + rounding
+            residual = min(residual, n * noise + cholesky_allowance(Z))
+        elif thorough and noise == 0 and residual > rounding:
+            diagonal = norms**2 - problem.sign * problem.diagonal / problem.scale
+            np.fill_diagonal(Z, diagonal)
+            residual = min(residual, float(diagonal.sum()) + n * deficit(Z))
+        return residual - float(norms @ norms) + rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,16 +136,18 @@ class Cones:
         """
         U, g = self.vertices[chosen], self.heights[chosen]
         mass = float(abs(self.X).sum())  # bounds g, and its slope
-        error = 4 * (self.depth + 4 * MAX_RANK) * EPS  # in a vertex, and in a product with one
+        # A vertex's error moves g by up to `mass` times itself, and ρ a·u by twice that.
+        error = (LEVEL_ROUNDINGS * self.depth + PRODUCT_ROUNDINGS) * EPS
+        spare = ((1 + 2) * error + len(self.X) * EPS) * mass
         with np.errstate(all="ignore"):
             try:
                 a = np.linalg.solve(U, g[:, :, None])
             except np.linalg.LinAlgError:
                 return np.full(len(U), math.inf)
             a /= np.linalg.norm(a, axis=1, keepdims=True)
-            along = (U @ a)[:, :, 0] - error
-            ratios = np.where(along > 0, (g + (error + len(self.X) * EPS) * mass) / along, math.inf)
-        return np.minimum(ratios.max(1) * (1 + 4 * MAX_RANK * EPS), 2 * mass)
+            along = (U @ a)[:, :, 0]
+            ratios = np.where(along > 0, (g + spare) / along, math.inf)
+        return np.minimum(ratios.max(1), 2 * mass)
 
 
 def directions(u: np.ndarray) -> np.ndarray:

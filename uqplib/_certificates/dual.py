@@ -17,9 +17,9 @@ from scipy import linalg, sparse
 
 from .._core.factor import FactoredMatrix, gross
 from .._core.problem import EPS, Problem, sum_error
+from . import parts
 
-LARGEST = 1e100  # in the units of C: far beyond any use, and products of two cannot overflow
-SHIFTS = EPS * 4.0 ** np.arange(1, 8)  # relative; enough to let a singular Z factorise
+SHIFTS = EPS * 4.0 ** np.arange(1, 8)  # relative; the first mostly lets a singular Z factorise
 PANEL = 128  # columns of |L| to hold at a time
 
 
@@ -39,14 +39,11 @@ class DualCertificate:
         return cls(y * problem.scale)
 
     def bound(self, problem: Problem, *, quick: bool = False) -> float:
-        """Return the bound on sᴴCs. If `quick`, return infinity unless Z factorises as it is."""
-        y = np.asarray(self.y)
-        if y.shape != (problem.n,) or y.dtype.kind != "f" or not np.isfinite(y).all():
-            raise ValueError(f"The certificate must hold {problem.n} finite real numbers.")
-        with np.errstate(over="ignore"):
-            y, sums = y.astype(float) / problem.scale, problem.row_sums
-        if not abs(y).max() < LARGEST:
-            raise ValueError("The certificate's multipliers are far larger than R.")
+        """Return the bound on sᴴCs. If `quick`, return infinity unless Z factorises as it is.
+
+        It is Σy and the allowance, however small the least eigenvalue of Z.
+        """
+        y, sums = parts.numbers(self.y, "y", (problem.n,), problem.scale), problem.row_sums
         shortfall = max(0.0, float((sums - y).max()))
         gershgorin = float(np.maximum(y + shortfall, sums).sum()) * (1 + sum_error(problem.n))
         if shortfall <= SHIFTS[0] * sums.max():
@@ -109,9 +106,7 @@ def deficit(Z: np.ndarray, *, quick: bool = False) -> float:
     If `quick`, overwrite Z, and return infinity where the Cholesky factorisation fails.
     """
     trace = float(abs(Z.diagonal()).sum())
-    potrf = linalg.lapack.zpotrf if Z.dtype.kind == "c" else linalg.lapack.dpotrf
-    factor, failed = potrf(Z.T, lower=True, clean=False, overwrite_a=quick)
-    if not failed and np.isfinite(factor.diagonal()).all():
+    if cholesky_allowance(Z if quick else Z.copy()) < math.inf:
         return cholesky_error(len(Z), trace)
     if quick or not np.isfinite(Z).all():
         return math.inf
@@ -152,9 +147,9 @@ def _low_rank_bound(C: FactoredMatrix, y: np.ndarray) -> float:
     """Bound sᴴCs without forming Z = Diag(d) − sign · XXᴴ."""
     d = y + C.sign * C.diagonal
     total = math.fsum([*d.tolist(), *(-C.sign * C.diagonal).tolist()])  # Σy, for d as rounded
-    if C.sign < 0:
-        return max(total + len(d) * max(0.0, -float(d.min())), math.fsum(C.diagonal.tolist()))
-    if d.min() < 1 / LARGEST:
+    if C.sign < 0:  # XXᴴ ⪰ 0 is all that is used
+        return max(total, math.fsum(C.diagonal.tolist()))
+    if d.min() < 1 / parts.LARGEST:
         return math.inf
     W = C.X / np.sqrt(d)[:, None]  # Z ⪰ (1 − ‖W‖²) Diag(d)
     gram = W.conj().T @ W

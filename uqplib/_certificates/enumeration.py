@@ -12,7 +12,13 @@ from typing import ClassVar
 import numpy as np
 
 from .._core.arcs import Arcs
-from .._core.problem import EPS, Problem
+from .._core.problem import Problem, sum_error
+from . import parts
+
+MOST_NODES = 2**32  # more than any search visits, and so a limit to the time that a check takes
+SPARE_NODES = 1000  # rounding differs between machines, so a check may visit a few more
+BLOCK = 2**14  # partial codes to extend at once: their terms stay in the processor's cache
+PRUNING_SUMS = 32  # L, the roots and the terms each err by a few `sum_error` of ‖|L||s|‖² ≤ nΣy
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,20 +36,19 @@ class EnumerationCertificate:
     nodes: int
 
     def bound(self, problem: Problem) -> float:
-        y, order, n = np.asarray(self.y), np.asarray(self.order), problem.n
+        n = problem.n
         if problem.alphabet is None:
             raise ValueError("The certificate enumerates an alphabet, but the problem has none.")
-        if order.shape != (n,) or order.dtype.kind not in "iu" or set(order) != set(range(n)):
-            raise ValueError(f"The certificate's order must name each of the {n} entries once.")
-        numbers = np.append(y, [self.cutoff, self.nodes])
-        if y.shape != (n,) or numbers.dtype != float or not np.isfinite(numbers).all():
-            raise ValueError(f"The certificate must hold {n} + 2 finite real numbers.")
-        C = problem.C if problem.dense else problem.C.toarray()
-        enumeration = Enumeration(C[None], y[None].astype(float), order[None], problem.arcs)
-        best, visited = np.array([float(self.cutoff)]), 0
+        y, order = parts.numbers(self.y, "y", (n,)), parts.permutation(self.order, "order", n)
+        best = parts.numbers(self.cutoff, "cutoff", (), kinds="fi").reshape(1)
+        nodes, visited = parts.numbers(self.nodes, "nodes", (), kinds="fiu"), 0
+        if nodes > MOST_NODES:
+            raise ValueError(f"The certificate's nodes must be at most {MOST_NODES}.")
+        parts.require_memory(n * problem.alphabet)
+        enumeration = Enumeration(parts.dense(problem)[None], y[None], order[None], problem.arcs)
         for owner, codes in enumeration.walk(best):
             visited += len(owner)
-            if visited > 2 * self.nodes + 1000:  # rounding may differ between machines
+            if visited > 2 * nodes + SPARE_NODES:
                 raise ValueError("The certificate leaves more codes to try than it says.")
             if codes.shape[1] == n:
                 best[0] = max(best[0], enumeration.values(owner, codes).max())
@@ -61,11 +66,10 @@ class Enumeration:
         except np.linalg.LinAlgError:
             raise ValueError("The certificate's Diag(y) − C is not positive definite.") from None
         self.L = L[:, ::-1, ::-1].conj().transpose(0, 2, 1).copy()
-        # The errors in L, the roots and the sums are each a few (n + 2)·eps of ‖|L||s|‖² ≤ nΣy.
-        self.ceiling = y.sum(1) * (1 + 32 * n * (n + 2) * EPS)
-        if not (np.isfinite(self.L).all() and self.ceiling.max() < 1e150):
-            raise ValueError("The certificate's multipliers are too large.")
-        self.rounding = (2 * n + 32) * EPS * abs(C).sum((1, 2))  # of `values`
+        self.ceiling = y.sum(1) * (1 + PRUNING_SUMS * n * sum_error(n))
+        if not np.isfinite(self.L).all():
+            raise ValueError("The certificate's Diag(y) − C is not positive definite.")
+        self.rounding = 2 * sum_error(n) * abs(C).sum((1, 2))  # of `values`, and of the roots in it
         roots = arcs.point(np.arange(m))
         self.roots = roots.real if m == 2 and C.dtype.kind == "f" else roots
         low, high = arcs.low[order, None], arcs.high[order, None]
@@ -90,7 +94,7 @@ class Enumeration:
 
         The caller may raise `cutoff` in place as it goes.
         """
-        count, block = len(self.L), max(1, 2**14 // len(self.roots))
+        count, block = len(self.L), max(1, BLOCK // len(self.roots))
         stack = [(np.arange(count), np.empty((count, 0), self.roots.dtype), np.zeros(count))]
         while stack:
             owner, codes, spent = stack.pop()

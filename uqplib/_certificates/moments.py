@@ -11,8 +11,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._core.problem import EPS, Problem
-from .dual import deficit
+from .._core.problem import Problem, sum_error
+from . import parts
+from .dual import cholesky_allowance
+
+SUMS = 3  # of n terms, that round: those into `rest`, those into Z, and the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +39,18 @@ class MomentCertificate:
 
     def bound(self, problem: Problem) -> float:
         """Return the bound on sᴴCs, which is infinite unless Z has a Cholesky factor."""
-        n, order = problem.n, np.asarray(self.order)
-        k = np.size(self.blocks) // n**2
-        if order.dtype.kind not in "iu" or not np.array_equal(np.sort(order), np.arange(n)):
-            raise ValueError(f"The certificate's order must be a permutation of 0 to {n - 1}.")
+        n, order = problem.n, parts.permutation(self.order, "order", problem.n)
+        blocks = _hermitian(self.blocks, "blocks", (None, n, n), problem.scale)
+        k = len(blocks)
         if not 1 <= k <= n:
             raise ValueError(f"The certificate must hold from 1 to {n} blocks of size {n}×{n}.")
-        blocks = _hermitian(self.blocks, (k, n, n), problem.scale)
-        corners = _hermitian(self.corners, (n - k, k, k), problem.scale)
+        corners = _hermitian(self.corners, "corners", (n - k, k, k), problem.scale)
 
         index = products(n, k)
         N = int(index.max()) + 1
+        parts.require_memory(N**2 / parts.COPIES)  # Z is factorised in place
         Z = np.zeros((N, N), complex)
-        rest = (problem.C if problem.dense else problem.C.toarray())[np.ix_(order, order)] + 0j
+        rest = parts.dense(problem)[np.ix_(order, order)] + 0j
         size = problem.mass
         for rows, A in [*zip(index, blocks, strict=True), *zip(index.T[k:], corners, strict=True)]:
             Z[np.ix_(rows, rows)] += A
@@ -57,8 +59,8 @@ class MomentCertificate:
 
         trace = float(rest.trace().real)
         np.fill_diagonal(rest, 0)
-        rounding = 4 * (n + 2) * EPS * size  # in the sums above and the one below
-        return trace + float(abs(rest).sum()) + N * deficit(Z, quick=True) + rounding
+        rounding = SUMS * sum_error(n) * size
+        return trace + float(abs(rest).sum()) + cholesky_allowance(Z) + rounding
 
 
 def products(n: int, k: int) -> np.ndarray:
@@ -70,13 +72,7 @@ def products(n: int, k: int) -> np.ndarray:
     return index
 
 
-def _hermitian(stack: Any, shape: tuple[int, int, int], scale: float) -> np.ndarray:
+def _hermitian(stack: Any, name: str, shape: parts.Shape, scale: float) -> np.ndarray:
     """Return the Hermitian parts of a stack of blocks, in the units of C."""
-    A = np.asarray(stack)
-    if A.size != np.prod(shape) or A.dtype.kind not in "fc":
-        raise ValueError(f"The certificate needs floating-point blocks of shape {shape}.")
-    with np.errstate(over="ignore", invalid="ignore"):
-        A = (np.ascontiguousarray(A, complex).view(float) / scale).view(complex).reshape(shape)
-    if not (abs(A) < 1e100).all():
-        raise ValueError("The certificate's blocks must be finite, and of the size of R.")
+    A = parts.numbers(stack, name, shape, scale, "fc")
     return (A + A.conj().transpose(0, 2, 1)) / 2

@@ -15,7 +15,11 @@ from typing import ClassVar
 import numpy as np
 
 from .._core.arcs import Arcs
-from .._core.problem import EPS, Problem
+from .._core.problem import EPS, Problem, sum_error
+from . import parts
+
+CHUNK = 2**20  # numbers in the matrices M that are held at once
+ANGLE_ROUNDINGS = 4  # in turning a position on an arc into an entry; each grows with the angle
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +29,8 @@ class TreeCertificate:
     `anchor` is one entry, several, or −1 for none.
     Cut i divides box ``parents[i]`` at ``places[i]`` (in radians, or steps of the alphabet) on the
     arc of entry ``entries[i]``. The boxes never cut are the leaves. Each has a row of `y`, `w` and
-    `t`, in the units of the normalised matrix: R with a zero diagonal, over its largest entry.
+    `t`, in units of `scale`. If that is None, it is the `scale` of the problem being checked, which
+    differs between a Factor and its product.
     """
 
     kind: ClassVar[str] = "tree"
@@ -36,41 +41,35 @@ class TreeCertificate:
     y: np.ndarray
     w: np.ndarray
     t: np.ndarray
+    scale: float | None = None
 
     def bound(self, problem: Problem) -> float:
-        leaves = self.leaves(problem)
-        y, w, t = np.asarray(self.y), np.asarray(self.w), np.asarray(self.t)
-        if not y.shape == w.shape == leaves.low.shape or t.shape != y.shape[:1]:
-            raise ValueError(f"The certificate must bound each of its {len(leaves.low)} leaves.")
-        if y.dtype != float or t.dtype != float or w.dtype not in (float, complex):
-            raise ValueError("The certificate's y and t must be real, and w real or complex.")
-        if not all((abs(part) < 1e100).all() for part in (y, w, t)):
-            raise ValueError("The certificate's multipliers must be finite, and below 1e100.")
-        C = problem.C if problem.dense else problem.C.toarray()
-        block = max(1, 2**20 // problem.n**2)
-        parts = (slice(i, i + block) for i in range(0, len(t), block))
-        return float(max(box_bounds(C, rows(leaves, i), y[i], w[i], t[i])[0].max() for i in parts))
+        leaves, C, unit = self.leaves(problem), parts.dense(problem), 1.0
+        if self.scale is not None:
+            unit = float(parts.numbers(self.scale, "scale", (), problem.scale))
+        if not unit > 1 / parts.LARGEST:
+            raise ValueError("The certificate's scale must be positive, and of the size of R.")
+        y = parts.numbers(self.y, "y", leaves.low.shape, 1 / unit)
+        w = parts.numbers(self.w, "w", y.shape, 1 / unit, "fc")
+        t = parts.numbers(self.t, "t", y.shape[:1], 1 / unit)
+        block = max(1, CHUNK // problem.n**2)
+        blocks = (slice(i, i + block) for i in range(0, len(t), block))
+        return float(max(box_bounds(C, rows(leaves, i), y[i], w[i], t[i])[0].max() for i in blocks))
 
     def leaves(self, problem: Problem) -> Arcs:
         """Return the boxes that were never cut, one to a row."""
-        parents, entries, places = map(np.asarray, (self.parents, self.entries, self.places))
-        boxes = roots(problem.arcs, np.ravel(self.anchor))
-        if not (
-            parents.shape == entries.shape == places.shape == (parents.size,)
-            and _within(parents, len(boxes) + 2 * np.arange(parents.size))
-            and _within(entries, problem.n)
-            and places.dtype == float
-            and np.isfinite(places).all()
-        ):
-            raise ValueError("Each cut must name an earlier box, an entry and a place.")
+        n, places = problem.n, parts.numbers(self.places, "places", (None,))
+        shape = () if np.isscalar(self.anchor) else (None,)
+        anchors = parts.indices(self.anchor, "anchors", shape, n, start=-1).ravel()
+        parts.require_memory((len(anchors) + len(places)) * n)
+        boxes = roots(problem.arcs, anchors)
+        earlier = len(boxes) + 2 * np.arange(len(places))
+        parents = parts.indices(self.parents, "parents", places.shape, earlier)
+        entries = parts.indices(self.entries, "entries", places.shape, n)
         for parent, entry, place in zip(parents, entries, places.tolist(), strict=True):
             boxes.extend(cut(boxes[parent], entry, place, problem.alphabet))
         leaves = np.delete(boxes, parents, axis=0)
         return Arcs(leaves[:, 0], leaves[:, 1], problem.alphabet)
-
-
-def _within(indices: np.ndarray, end: np.ndarray | int) -> bool:
-    return indices.dtype.kind in "iu" and bool(((indices >= 0) & (indices < end)).all())
 
 
 def roots(arcs: Arcs, anchors: np.ndarray) -> list[np.ndarray]:
@@ -82,7 +81,7 @@ def roots(arcs: Arcs, anchors: np.ndarray) -> list[np.ndarray]:
     n = len(arcs.low)
     if anchors.tolist() in ([], [-1]):
         return [np.array([arcs.low, arcs.high])]
-    if not _within(anchors, n) or not np.delete(arcs.whole, anchors).all():
+    if anchors.min() < 0 or not np.delete(arcs.whole, anchors).all():
         raise ValueError("The certificate's anchors must be entries, and include each with limits.")
     return [np.array([arcs.low, np.where(np.arange(n) == k, arcs.low, arcs.high)]) for k in anchors]
 
@@ -112,7 +111,7 @@ def box_bounds(
 
     # M has a row for each free entry, then padding up to a common size k, then the border. The
     # padding repeats the corner, which lies within the spectrum, so no box affects another's bound.
-    rows, k = free.sum(1) + 1, int(free.sum(1).max())
+    order, k = free.sum(1) + 1, int(free.sum(1).max())
     each, index = np.arange(len(y))[:, None], np.argsort(~free, axis=1, kind="stable")[:, :k]
     live, corner = free[each, index], t - (fixed.conj() * pull).real.sum(1)
     M = np.zeros((len(y), k + 1, k + 1), np.result_type(pull, w))
@@ -123,6 +122,7 @@ def box_bounds(
     spectrum = np.linalg.eigvalsh(M, UPLO="L")
 
     size = abs(y).sum(1) + abs(t) + 2 * abs(w).sum(1) + 2 * abs(C).sum()
-    size += 4 * rows * abs(spectrum).max(1)
-    rounding = EPS * (len(C) + 16 + 4 * boxes.step * abs(boxes.low).max(1)) * size
-    return y.sum(1) + t + linear - rows * spectrum[:, 0] + rounding, rounding
+    angles = ANGLE_ROUNDINGS * EPS * (boxes.step * abs(boxes.low).max(1) + 2)
+    rounding = (sum_error(len(C)) + angles) * size
+    rounding += order * sum_error(order) * abs(spectrum).max(1)  # for the eigenvalue
+    return y.sum(1) + t + linear - order * spectrum[:, 0] + rounding, rounding

@@ -4,14 +4,16 @@ import math
 import numbers
 from typing import Any
 
-from .._core import checks, runtime
+import numpy as np
+
+from .._core import checks
+from .._core.factor import FactoredMatrix
 from .._core.problem import EPS, Problem, forgiven
 from .._core.solution import Solution, Status, ratio
-from . import KINDS
+from . import KINDS, parts
 from .blocks import turn_freely
 
 DRIFT = 1e-10  # of the fingerprint, over Σ|Rₖₗ|: R may have been computed again, or kept as text
-COPIES = 4  # of a dense C, that checking a certificate holds at once
 # Solutions saved without `rounding` were given min(64(n + 2)²·eps, 10⁻⁹) of their value.
 EARLY_ROUNDINGS, EARLY_SHARE = 64, 1e-9
 
@@ -35,7 +37,8 @@ def verify(R: Any, sol: Solution) -> float:
     Raises
     ------
     ValueError
-        If the matrix, code, value, bound, gap or claim of optimality does not hold.
+        If the matrix, code, value, bound, gap or claim of optimality does not hold, or the
+        certificate is malformed.
 
     Examples
     --------
@@ -46,18 +49,20 @@ def verify(R: Any, sol: Solution) -> float:
     """
     if not isinstance(sol, Solution):
         raise ValueError("verify takes a matrix and a Solution. For a bare code, use certify.")
-    _require(sol.status is not Status.INVALID, "it only marks a matrix that was not finite")
-    problem = Problem(
-        R, minimize=sol.minimize, alphabet=sol.alphabet, phase_bounds=sol.phase_bounds, tol=sol.tol
-    )
-    _check_matrix(problem, sol)
+    _require(Status(sol.status) is not Status.INVALID, "it only marks a matrix that was not finite")
+    question = {x: getattr(sol, x) for x in ("minimize", "alphabet", "phase_bounds", "tol")}
     try:
-        return _check_claims(problem, sol)
-    except ValueError:  # a proof that was found for the dense form of R may need that form
-        needed = COPIES * problem.C.dtype.itemsize * problem.n**2
-        if problem.dense or needed > runtime.memory_budget():
-            raise
-    return _check_claims(problem.formed(), sol)
+        with np.errstate(all="ignore"):  # whatever overflows ends in a bound that is refused
+            problem = Problem(R, **question)
+            _check_matrix(problem, sol)
+            try:
+                return _check_claims(problem, sol)
+            except ValueError:  # a proof that was found for XXᴴ as an array may need that array
+                if not (isinstance(problem.C, FactoredMatrix) and parts.fits(problem.n**2)):
+                    raise
+            return _check_claims(problem.formed(), sol)
+    except (OverflowError, MemoryError) as error:
+        raise ValueError(f"This solution holds a number too large to check ({error}).") from None
 
 
 def _check_matrix(problem: Problem, sol: Solution) -> None:

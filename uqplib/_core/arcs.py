@@ -8,12 +8,17 @@ import numpy as np
 from . import checks
 
 TURN = 2 * np.pi
+TINY = 1e-30  # below this, the reciprocal of a modulus could overflow in single precision
+REVERSED = 1e-12  # radians by which `high` must be under `low` to mean the long way round
+ON_STEP = 1e-9  # of a step: a limit this near to a phase of the alphabet includes it
+WHOLE = 1e-14  # an arc this near to the full circle is the circle, less rounding
+QUARTERS = 4  # the entries ±1 and ±j, at each quarter of a turn, are exact
 
 
 def unit(z: np.ndarray, fallback: Any = 1.0) -> np.ndarray:
     """Return z / |z| entry by entry, and `fallback` where z is 0 and so has no phase."""
     size = abs(z)
-    if size.min() > 1e-30:
+    if size.min() > TINY:
         return z * (1 / size)
     return np.where(size > 0, np.exp(1j * np.angle(z)), fallback)
 
@@ -37,11 +42,11 @@ class Arcs:
         if phase_bounds is None:
             return cls(np.zeros(n), np.full(n, TURN if m is None else m - 1.0), m)
         low, high = limits(phase_bounds, n)
-        width = np.where(high - low < -1e-12, (high - low) % TURN, np.clip(high - low, 0, TURN))
+        width = np.where(high - low < -REVERSED, (high - low) % TURN, np.clip(high - low, 0, TURN))
         if m is None:
             return cls(low, low + width, m)
-        first = np.ceil(low * m / TURN - 1e-9)
-        last = np.minimum(np.floor((low + width) * m / TURN + 1e-9), first + m - 1)
+        first = np.ceil(low * m / TURN - ON_STEP)
+        last = np.minimum(np.floor((low + width) * m / TURN + ON_STEP), first + m - 1)
         for k in np.flatnonzero(last < first)[:1]:
             raise ValueError(
                 f"The phase_bounds of entry {k}, {low[k]:.6g} to {high[k]:.6g} rad, hold no "
@@ -57,14 +62,14 @@ class Arcs:
     def whole(self) -> np.ndarray:
         """Which entries may go all round the circle."""
         full = TURN if self.alphabet is None else self.alphabet - 1
-        return self.high - self.low >= full - 1e-14
+        return self.high - self.low >= full - WHOLE
 
     def point(self, position: np.ndarray) -> np.ndarray:
         """Return the entries at these positions, in steps. An alphabet's ±1 and ±j are exact."""
         if self.alphabet is None:
             return np.exp(1j * position)
         s = np.exp(1j * self.step * (position % self.alphabet))
-        return np.where(4 * position % self.alphabet == 0, s.round() + 0.0, s)
+        return np.where(QUARTERS * position % self.alphabet == 0, s.round() + 0.0, s)
 
     def nearest(self, z: np.ndarray) -> np.ndarray:
         """Return the allowed s that maximises Re(z̄s), entry by entry.

@@ -87,16 +87,14 @@ class Problem:
         least_total = self.scale * self.least_mass + loading
         self.error = error + sum_error(self.n) * least_total
         self.rounding = forgiven(self.n) * least_total
-        self._spare = forgiven(self.n, kept=1) * least_total - self.error
+        self._spare = self.rounding - self.error - SINGLE_ROUNDINGS * EPS * least_total  # `outer`'s
 
     @property
     def dense(self) -> bool:
         return isinstance(self.C, np.ndarray)
 
     def formed(self) -> "Problem":
-        """Return the same problem in the same units, with a dense C."""
-        if self.dense:
-            return self
+        """Return the same problem in the same units, with its C formed as an array."""
         C, other = self.C.toarray(), copy.copy(self)
         other.adopt(C, self.diagonal, self.scale, abs(C).sum(1), self._made)
         return other
@@ -157,20 +155,17 @@ def sum_error(n: Any) -> Any:
     return (n + SINGLE_ROUNDINGS) * EPS
 
 
-def forgiven(n: int, kept: float = 0) -> float:
-    """Return the share of Σ|Rₖₗ| that the verdict forgives, less `kept` times `sum_error`.
+def forgiven(n: int) -> float:
+    """Return the share of Σ|Rₖₗ| that the verdict forgives.
 
     A Cholesky factorisation proves a bound to within about √n times `sum_error`.
     """
-    return (SUMS - kept + math.sqrt(n)) * sum_error(n)
+    return (SUMS + math.sqrt(n)) * sum_error(n)
 
 
 def tolerance(value: Any, trace: Any, tol: float, n: int, mass: Any) -> Any:
-    """Return tol · min(|sᴴRs|, |sᴴRs − tr R|) plus the allowance for rounding, in units of C.
-
-    One `sum_error` is kept back for `outer_bound`, and one for converting the value and the bound.
-    """
-    return tol * np.minimum(abs(value), abs(value + trace)) + forgiven(n, kept=2) * mass
+    """Return tol · min(|sᴴRs|, |sᴴRs − tr R|) plus the allowance for rounding, in units of C."""
+    return tol * np.minimum(abs(value), abs(value + trace)) + forgiven(n) * mass
 
 
 def fingerprint(C: Any, diagonal: np.ndarray, scale: Any) -> np.ndarray:
@@ -223,5 +218,4 @@ def _factored(
     scale = float(diagonal.max()) or 1.0
     norms = np.sqrt(diagonal / scale)
     C = FactoredMatrix(X / math.sqrt(scale), diagonal / scale, sign)
-    error = gram_error(X) + sum_error(X.shape[1]) * diagonal.sum()
-    return C, diagonal, scale, norms * norms.sum(), float(error)
+    return C, diagonal, scale, norms * norms.sum(), gram_error(X)

@@ -257,7 +257,8 @@ class _Tree:
             places = np.array([kept[i].place for i in parents], float)
             leaves = (node.multipliers for node in kept if node.bound <= bound)
             y, w, t = map(np.array, zip(*leaves, strict=True))
-            certificate = TreeCertificate(self.anchors, parents, entries, places, y, w, t)
+            scale = self.problem.scale
+            certificate = TreeCertificate(self.anchors, parents, entries, places, y, w, t, scale)
             method = "branch and bound" if len(parents) else "SDR with cuts"
             self.search.offer_bound(certificate, method, bound)
         return len(self.cuts)
