@@ -33,7 +33,8 @@ def solved(case):
     elif case == "factor":
         R = uqp.Factor(np.random.default_rng(0).standard_normal((201, 2)))
     else:
-        return uqp.load_matrix(SAVED / "matrices.npz", case), uqp.load(SAVED / f"{case}.npz")
+        matrices = SAVED / ("blocks_matrix.npy" if case == "blocks" else "matrices.npz")
+        return uqp.load_matrix(matrices, case), uqp.load(SAVED / f"{case}.npz")
     return R, uqp.solve(R)
 
 
@@ -100,7 +101,7 @@ def test_damaged_claims(case, data):
 def test_the_certificate_of_another_problem(case, other):
     R, sol = solved(case)
     if case != other:
-        with pytest.raises(ValueError, match="certificate"):
+        with pytest.raises(ValueError, match="certificate|blocks"):
             uqp.verify(R, replace(sol, certificate=solved(other)[1].certificate))
 
 
