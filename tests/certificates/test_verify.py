@@ -70,6 +70,12 @@ def test_a_senseless_claim_is_refused(claim):
         uqp.verify(R, replace(uqp.solve(R), **claim))
 
 
+def test_a_claim_in_single_precision_is_not_compared_in_single_precision():
+    R = np.full((2, 2), 0.7)
+    with pytest.raises(ValueError, match="value is"):
+        uqp.verify(R, claiming(uqp.solve(R), value=np.float32(2.8), bound=np.float32(2.8)))
+
+
 def test_a_gap_just_over_the_promise_is_not_optimal():
     R = matrix("wishart", 4, 0)
     sol = uqp.solve(R, tol=0)

@@ -15,12 +15,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import linalg, sparse
 
-from .._core.factor import FactoredMatrix, gross
+from .._core.factor import FactoredMatrix
 from .._core.problem import EPS, Problem, sum_error
 from . import parts
 
 SHIFTS = EPS * 4.0 ** np.arange(1, 8)  # relative; the first mostly lets a singular Z factorise
 PANEL = 128  # columns of |L| to hold at a time
+LOWER = np.asfortranarray(np.tri(PANEL))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +46,13 @@ class DualCertificate:
         """
         y, sums = parts.numbers(self.y, "y", (problem.n,), problem.scale), problem.row_sums
         shortfall = max(0.0, float((sums - y).max()))
+        dominant = shortfall <= SHIFTS[0] * sums.max()
+        if quick and not dominant:
+            return _factorised_bound(problem.C, y)
         gershgorin = float(np.maximum(y + shortfall, sums).sum()) * (1 + sum_error(problem.n))
-        if shortfall <= SHIFTS[0] * sums.max():
+        if dominant:
             return gershgorin
         found = _factorised_bound(problem.C, y)
-        if quick:
-            return found
         return min(gershgorin, found if found < math.inf else _shifted_bound(problem, y))
 
 
@@ -75,7 +77,7 @@ def slack(C: Any, y: np.ndarray) -> Any:
     """Return Z = Diag(y) − C for a dense or sparse C."""
     if sparse.issparse(C):
         return sparse.csc_array(sparse.diags(y) - C)
-    Z = -C
+    Z = np.negative(np.ascontiguousarray(C).view(C.real.dtype)).view(C.dtype)  # faster as reals
     Z.flat[:: len(y) + 1] += y
     return Z
 
@@ -83,10 +85,16 @@ def slack(C: Any, y: np.ndarray) -> Any:
 def cholesky_allowance(Z: np.ndarray) -> float:
     """Bound −sᴴZs over unimodular s, or return infinity unless Z factorises. Z is overwritten."""
     potrf = linalg.lapack.zpotrf if Z.dtype.kind == "c" else linalg.lapack.dpotrf
-    L, failed = potrf(Z.T, lower=True, clean=True, overwrite_a=True)
+    L, failed = potrf(Z.T, lower=True, clean=False, overwrite_a=True)
     if failed:
         return math.inf
-    size = sum(gross(L[j:, j : j + PANEL]) for j in range(0, len(L), PANEL))
+    size = 0.0
+    for j in range(0, len(L), PANEL):
+        panel = abs(L[j:, j : j + PANEL])
+        width = panel.shape[1]
+        panel[:width] *= LOWER[:width, :width]  # above the diagonal, L still holds Z
+        sums = panel.sum(0)
+        size += float(sums @ sums)
     gamma = sum_error(len(L)) / (1 if L.dtype.kind == "c" else 2)  # real sums have half the terms
     return gamma * size if math.isfinite(size) else math.inf
 

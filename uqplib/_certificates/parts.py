@@ -16,14 +16,13 @@ Shape = tuple[int | None, ...]  # None stands for any length
 
 def numbers(part: Any, name: str, shape: Shape, unit: float = 1.0, kinds: str = "f") -> np.ndarray:
     """Return a part in double precision, divided by `unit`. Add "c" to `kinds` to allow complex."""
-    A = _array(
-        part, name, shape, kinds, "finite numbers" if "c" in kinds else "finite real numbers"
-    )
-    with np.errstate(all="ignore"):
-        A = A.astype(complex if A.dtype.kind == "c" else float, order="C")
-        A.reshape(-1).view(float)[:] /= unit
-        if not abs(A).max(initial=0) < LARGEST:
-            raise ValueError(f"The certificate's {name} must be finite, and not too large for R.")
+    what = "finite numbers" if "c" in kinds else "finite real numbers"
+    A = _array(part, name, shape, kinds, what)
+    A = A.astype(complex if A.dtype.kind == "c" else float, order="C")
+    reals = A.reshape(-1).view(float)
+    if not float(abs(reals).max(initial=0)) / unit < LARGEST:
+        raise ValueError(f"The certificate's {name} must be finite, and not too large for R.")
+    reals /= unit
     return A
 
 
@@ -68,8 +67,9 @@ def _array(part: Any, name: str, shape: Shape, kinds: str, what: str) -> np.ndar
         A = np.asarray(part)
     except (TypeError, ValueError):
         A = np.asarray(None)
-    lengths = zip(shape, A.shape, strict=False)
-    shaped = A.ndim == len(shape) and all(wanted in (None, length) for wanted, length in lengths)
+    shaped = A.shape == shape or (
+        A.ndim == len(shape) and all(shape[k] in (None, A.shape[k]) for k in range(A.ndim))
+    )
     if not shaped or A.dtype.kind not in kinds:
         wanted = str(shape).replace("None", "any")
         raise ValueError(f"The certificate's {name} must be {what} in an array of shape {wanted}.")

@@ -79,8 +79,8 @@ def _check_matrix(problem: Problem, sol: Solution) -> None:
 
 def _check_claims(problem: Problem, sol: Solution) -> float:
     """Recompute the value and the bound. Another machine or form of R rounds them differently."""
-    for name in ("value", "bound", "gap"):
-        checks.number(getattr(sol, name), name)
+    claimed_value = checks.number(sol.value, "value")
+    claimed_bound, gap = checks.number(sol.bound, "bound"), checks.number(sol.gap, "gap")
     inner = problem.value(problem.project(problem.feasible(sol.s)))
     early = 0.0
     if sol.rounding is None:
@@ -88,22 +88,24 @@ def _check_claims(problem: Problem, sol: Solution) -> float:
     rounding = problem.rounding + problem.error + problem.scale * early
 
     value = problem.outer(inner)
-    _require(abs(value - sol.value) <= rounding, f"its code's value is {value}, not {sol.value}")
+    _require(
+        abs(value - claimed_value) <= rounding, f"its code's value is {value}, not {claimed_value}"
+    )
 
     _require(type(sol.certificate) in KINDS.values(), "its certificate is of no known kind")
     proven = sol.certificate.bound(problem)
     bound = problem.outer_bound(proven)
     _require(
-        math.isfinite(bound) and problem.sign * (bound - sol.bound) <= rounding,
-        f"its certificate proves a bound of {bound}, not {sol.bound}",
+        math.isfinite(bound) and problem.sign * (bound - claimed_bound) <= rounding,
+        f"its certificate proves a bound of {bound}, not {claimed_bound}",
     )
 
     free = sol.blocks is None or turn_freely(problem, sol.blocks)
     _require(free, "it names blocks whose relative phases are not arbitrary")
 
-    gamma = ratio(sol.value, sol.bound, sol.minimize)
+    gamma = ratio(claimed_value, claimed_bound, sol.minimize)
     _require(
-        math.isclose(sol.gap, abs(sol.bound - sol.value))
+        math.isclose(gap, abs(claimed_bound - claimed_value))
         and isinstance(sol.gamma, numbers.Real)
         and (math.isnan(sol.gamma) if math.isnan(gamma) else math.isclose(sol.gamma, gamma)),
         "its gap and gamma do not follow from its value and bound",
@@ -112,10 +114,11 @@ def _check_claims(problem: Problem, sol: Solution) -> float:
         most = forgiven(problem.n) * problem.total * (1 + DRIFT)
         _require(checks.number(sol.rounding, "rounding", 0) <= most, "it overstates its rounding")
     if checks.flag(sol.optimal, "optimal") | (Status(sol.status) is Status.OPTIMAL):
-        stated = problem.tol * abs(sol.value) + problem.rounding
+        stated = problem.tol * abs(claimed_value) + problem.rounding
+        # In the units of C, where loading cannot hide a gap.
         leeway = forgiven(problem.n) * problem.least_mass + problem.error / problem.scale
         _require(
-            (sol.rounding is None or sol.gap <= stated)
+            (sol.rounding is None or gap <= stated)
             and proven - inner <= problem.tolerance(inner) + leeway + 2 * early,
             f"it claims to be optimal, but a gap of {abs(bound - value):.3g} remains",
         )
