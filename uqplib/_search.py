@@ -70,6 +70,10 @@ class Search:
         return self._proof[1]
 
     @property
+    def method(self) -> str:
+        return self._proof[2]
+
+    @property
     def tolerance(self) -> float:
         """The gap at which the best code counts as optimal."""
         return self.problem.tolerance(self.value)

@@ -63,6 +63,10 @@ class Problem:
             self.adopt(*split(R, self.sign, binary))
         if self.n <= SMALL and not self.dense:
             self.C = self.C.toarray()
+        self._R = R
+        self._constrain(alphabet, phase_bounds)
+
+    def _constrain(self, alphabet: int | None, phase_bounds: Any) -> None:
         self.arcs = Arcs.of(self.n, alphabet, phase_bounds)
         self.alphabet = self.arcs.alphabet
         self.phase_bounds = None if phase_bounds is None else limits(phase_bounds, self.n)
@@ -97,6 +101,17 @@ class Problem:
         """Return the same problem in the same units, with its C formed as an array."""
         C, other = self.C.toarray(), copy.copy(self)
         other.adopt(C, self.diagonal, self.scale, abs(C).sum(1), self._made)
+        return other
+
+    def with_alphabet(self, alphabet: int | None) -> "Problem":
+        """Return the problem that the caller would have made with this alphabet."""
+        if 2 in (alphabet, self.alphabet):  # C differs
+            R, bounds = self._R, self.phase_bounds
+            return Problem(
+                R, minimize=self.minimize, alphabet=alphabet, phase_bounds=bounds, tol=self.tol
+            )
+        other = copy.copy(self)
+        other._constrain(alphabet, self.phase_bounds)
         return other
 
     def project(self, z: np.ndarray) -> np.ndarray:

@@ -65,6 +65,12 @@ def free_blocks(problem: Problem, labels: np.ndarray | None) -> np.ndarray | Non
     return np.unique(labels, return_inverse=True)[1] if labels.any() else None
 
 
+def search_for(problem: Problem, **options: Any) -> Search:
+    """Return a `Search`, or one that works through the blocks if there are several."""
+    labels = components(problem.C)
+    return Search(problem, **options) if labels is None else Apart(problem, labels, **options)
+
+
 class Proof(NamedTuple):
     certificate: Certificate
     bound: float  # in the units of the whole C
@@ -95,7 +101,7 @@ class Apart(Search):
         """Give every block a code and a bound; then go back to those that hold the gap open."""
         if start is not None:
             self.offer_code(start)
-        problem, self.code, self.warm = self.problem, self.s.copy(), start is not None
+        problem, self.warm = self.problem, start is not None
         if math.isfinite(self.deadline):
             self._sketch()
         coupled = np.bincount(self.labels) > 1
@@ -112,6 +118,15 @@ class Apart(Search):
             widest = np.argsort(-gaps, kind="stable")
             self._sweep(widest[(gaps > tol * abs(self.values))[widest]].tolist(), tol, prove)
             tried = tol
+        self._report()
+
+    def offer_code(self, s: np.ndarray) -> bool:
+        """Keep the allowed code nearest to s in each block where it is better."""
+        s = self.problem.project(s)
+        better = (self._shares(s) > self._shares(self.code))[self.labels]
+        self.code[better] = s[better]
+        self._code = self.code, self.problem.value(self.code)
+        return bool(better.any())
 
     def _shares(self, s: np.ndarray) -> np.ndarray:
         return np.bincount(self.labels, (s.conj() * times(self.problem.C, s)).real)
@@ -125,9 +140,7 @@ class Apart(Search):
             pull = times(problem.C, s)
             pull += abs(pull) / 2 * s  # a loading in each entry's own scale, against oscillation
             s = unit(pull) if problem.free_phase else problem.project(pull)
-        s = problem.project(s)
-        better = (self._shares(s) > self._shares(self.code))[self.labels]
-        self.code[better] = s[better]
+        self.offer_code(s)
 
     def _open(self) -> bool:
         return not self.problem.closes(self.values.sum(), self.bounds.sum())
@@ -216,10 +229,15 @@ class Apart(Search):
             self.code[self.entries[k]], self.values[k] = s, value
         if k not in self.proofs or bound < self.proofs[k].bound:
             self.proofs[k], self.bounds[k] = Proof(certificate, bound, method), bound
-        if (now := time.perf_counter()) > self.reported + REPORT_EVERY:  # `solution` adds the proof
-            self.reported, self._code = now, (self.code, self.values.sum())
+        if time.perf_counter() > self.reported + REPORT_EVERY:
+            self._report()
+
+    def _report(self) -> None:
+        """Show the blocks' sums as the whole's value and bound. `solution` adds the proof."""
+        self.reported, self._code = time.perf_counter(), (self.code, self.values.sum())
+        if self.proofs:
             self._proof = self.certificate, min(self.bound, self.bounds.sum()), "blocks"
-            self._note()
+        self._note()
 
     def solution(self) -> Solution:
         """Turn each free block to start at 1, and put the blocks' proofs together."""

@@ -9,7 +9,7 @@ from .._core import checks
 from .._core.problem import Problem
 from .._core.solution import Solution
 from .._search import Search
-from . import blocks, strategy
+from . import blocks, nesting
 from .local import ascent
 from .relaxation import bound_at
 
@@ -107,17 +107,9 @@ def certify(
 def _run(
     problem: Problem, start: np.ndarray | None, prove: bool, progress: bool | None, **options: Any
 ) -> Solution:
-    prove, labels = checks.flag(prove, "prove"), blocks.components(problem.C)
-    search = (
-        Search(problem, **options) if labels is None else blocks.Apart(problem, labels, **options)
-    )
+    prove, search = checks.flag(prove, "prove"), blocks.search_for(problem, **options)
     with search.session(False if progress is None and not prove else progress):
-        if isinstance(search, blocks.Apart):
-            search.run(start, prove)
-        else:
-            if start is not None:
-                blocks.begin(search, start)
-            strategy.run(search, prove)
+        nesting.run(search, start, prove)
     return search.solution()
 
 

@@ -2,7 +2,6 @@
 
 The filter is written y = x ⊙ (1 + w) with Σw = 0. Then yᴴx = n and the SNR loss is 1 + ‖w‖²/n
 whatever x is, so the cap is a ball for w, and the matched filter is the ball of radius zero.
-Alphabets add tabu search (Glover, "Tabu Search, Part I", ORSA Journal on Computing, 1989).
 """
 
 import math
@@ -13,13 +12,12 @@ from typing import Any
 import numpy as np
 
 from .._numerics import lbfgs
+from .._numerics.tabu import tabu_search
 from ._ambiguity import Points
 
 FLOOR = 1e-15  # the search does not try to go below this mean sidelobe power
 MEMORY = 10  # steps that L-BFGS remembers; they cost little beside an evaluation
 ROUGH = 1e-6  # a step that gains less than this share ends a descent
-TIE = 1e-9  # a smaller relative gain may be rounding, and sets no record
-TENURE = 0.25  # a chip that has turned is barred for up to this many steps for each chip
 TINY = 1e-100  # an angle at which sin(angle)/angle is 1, and still defined
 
 
@@ -101,20 +99,10 @@ class Descent:
 
     def tabu_search(self, pair: Pair, m: int, patience: int, rng: np.random.Generator) -> Pair:
         """Repeatedly turn the one chip that helps most or harms least, and its tap with it."""
-        n, best, phases = self.points.n, pair, pair.phases.copy()
-        angles = 2 * np.pi / m * np.unique(np.array([1, -1, 2, -2, m // 2]) % m)
-        angles = angles[angles > 0]
-        barred_until, step, last_gain = np.zeros(n), 0, 0
-        while step - last_gain < patience and self.in_time:
-            step += 1
-            power = self.neighbours(*self.vectors(phases, pair.v), angles) + FLOOR
-            record = power < best.power * (1 - TIE)
-            allowed = np.where(record | (barred_until <= step)[:, None], power, np.inf)
-            k, turn = np.unravel_index(np.argmin(allowed), power.shape)
-            phases[k] += angles[turn]
-            barred_until[k] = step + 2 + rng.integers(1 + int(TENURE * n))
-            if record[k, turn]:
-                best, last_gain = Pair(phases.copy(), pair.v, power[k, turn]), step
+        walk, best, idle = _Turns(self, pair, m), pair, 0
+        steps = tabu_search(walk, -math.log(pair.power), rng)
+        while idle < patience and self.in_time:
+            best, idle = (best, idle + 1) if next(steps) is None else (walk.pair, 0)
         return best
 
     def neighbours(self, x: np.ndarray, y: np.ndarray, angles: np.ndarray) -> np.ndarray:
@@ -144,3 +132,21 @@ class Descent:
     def _angle(self, v: np.ndarray) -> float:
         """w = radius·sin(angle)·v/‖v‖ maps all v smoothly onto the ball, its surface included."""
         return math.sqrt(np.vdot(v, v).real) / (self.radius or 1) or TINY
+
+
+class _Turns:
+    """The walk of a tabu search among m phases. Its value is minus the log of the power."""
+
+    def __init__(self, descent: Descent, pair: Pair, m: int) -> None:
+        turns = np.unique(np.array([1, -1, 2, -2, m // 2]) % m)
+        self.descent, self.pair, self.angles = descent, pair, 2 * np.pi / m * turns[turns > 0]
+
+    def neighbours(self) -> np.ndarray:
+        x, y = self.descent.vectors(self.pair.phases, self.pair.v)
+        self.powers = self.descent.neighbours(x, y, self.angles) + FLOOR
+        return -np.log(self.powers.min(1))[None]
+
+    def move(self, k: np.ndarray) -> None:
+        phases, powers = self.pair.phases.copy(), self.powers[k[0]]
+        phases[k] += self.angles[powers.argmin()]
+        self.pair = Pair(phases, self.pair.v, powers.min())

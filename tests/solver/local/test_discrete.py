@@ -39,8 +39,8 @@ def test_tabu_finds_the_optimum_from_random_codes(m, n, limited):
         limits = random_limits(np.random.default_rng(seed), n, m) if limited else None
         search = Search(Problem(R, alphabet=m, phase_bounds=limits))
         S = search.problem.project(search.rng.standard_normal((n, 16)).view(complex))
-        s = search.problem.feasible(discrete.tabu(search, S, 200))
-        assert values(R, s) == pytest.approx(best_value(R, m, limits))
+        discrete.tabu(search, S, 200)
+        assert values(R, search.s) == pytest.approx(best_value(R, m, limits))
 
 
 @pytest.mark.parametrize("m", [2, 3, 4])
@@ -51,10 +51,10 @@ def test_annealing_recovers_a_planted_code(engine, m, density):
     weights = np.triu(rng.random((200, 200)) < density, 1)
     R = (weights + weights.T) * np.outer(planted, planted.conj())
     search = Search(Problem(R, alphabet=m))
-    annealer = annealing.Annealer(search)
-    assert (annealer.kernel is not None) == (engine == "numba")
-    if annealer.kernel or not annealer.dense:
-        assert values(R, annealer.run(search.s, 300, np.inf)) == pytest.approx(abs(R).sum())
+    assert annealing.applies(search) == (engine == "numba" or density < 1)
+    if annealing.applies(search):
+        annealing.anneal(search, search.s[:, None], 0.3)
+        assert values(R, search.s) == pytest.approx(abs(R).sum())
 
 
 def test_numba_is_not_loaded_when_it_could_break_a_time_limit(monkeypatch):

@@ -1,159 +1,156 @@
-"""Good codes under constraints: round the relaxation, then search one entry at a time."""
+"""Good codes of an alphabet: round the relaxation, add codes from beam search, and search locally.
 
-import copy
+The local search is tabu search, or simulated annealing on large problems. This file decides how
+much of each to do; `moves`, `beam`, `annealing` and `_numerics.tabu` hold the methods.
+"""
+
 import math
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
+from ..._certificates.dual import slack
 from ..._core.arcs import Arcs
-from ..._core.factor import FactoredMatrix
 from ..._core.problem import Problem, times
+from ..._numerics.tabu import tabu_search
 from ..._search import Search
-from . import ascent
-from .annealing import Annealer
+from . import annealing, ascent, beam
+from .moves import Turns, best_rounding, power_step
+
+FEWEST_STARTS, MOST_STARTS = 4, 32  # side by side, which shares the cost of each NumPy call
+START_ENTRIES = 2**16  # in all the starts together: with more, they leave the cache
+POWER_STEPS = 20  # after which few starts still gain
 
 TABU_SIZE = 400  # above this, annealing finds better codes in the same time
-VISITS = 2e8  # the most entries that annealing visits without `prove`
-MOST_SWEEPS, RUN_SWEEPS = 50, 4  # each times n: in all without `prove`, and in one run
-MOST_RUNS = 8
+TABU_STEPS, TABU_VISITS = 8, 5e6  # steps for each entry, unless they look at more entries than this
+BINARY_EFFORT = 3  # real steps cost a third, and max-cut needs this many to find its optima
+GROWTH, MOST_EFFORT = 1.5, 1e3  # of the runs that fill a time limit
+
+# Z is loaded by these shares of the gap. Less looks further ahead, but may leave an error that no
+# later entry can cancel. Which is best varies with R.
+LOADINGS = (1.0, 0.1)
+WIDEST_BEAM = 128  # up to here, a step's time is mostly that of its NumPy calls
+BEAM_COPIES = 2**24  # entries that one pass may copy, which narrows the beam on large problems
+DENSE_BEAM_SIZE = 2048  # above this, the factorisations cost more than the local search
+BAND_BEAM_SIZE, WIDEST_BAND = 10_000, 32  # likewise the steps, and a band too wide for the beam
+FLOPS = 1e10  # a second, on the safe side, to tell whether a factorisation fits a time limit
 
 
-def improve(search: Search, V: np.ndarray) -> None:
-    """Offer codes found from the relaxation's factor V, with a fixed effort."""
+def improve(search: Search, V: np.ndarray, continuous: np.ndarray | None) -> None:
+    """Offer codes found from the relaxation's factor V and a continuous code, with fixed effort."""
     problem = search.problem
-    S = ascent.rounded(V, _replicas(problem.n), search.rng)
-    if problem.alphabet is None:
-        search.offer_code(ascent.polish(problem, S, search.deadline))
-        return
-    if problem.alphabet > 2 and search.in_time():
-        S = _continuous(search, S)
-    S = _follow(search, np.column_stack([problem.project(S), search.s]))
+    S = ascent.rounded(V, starts(problem.n), search.rng)
+    if continuous is not None:
+        search.offer_code(best_rounding(problem, continuous))
+        half = S.shape[1] // 2
+        turns = problem.free_phase * problem.arcs.step * np.arange(half) / half
+        S[:, :half] = np.outer(continuous, np.exp(1j * turns))
+    S = _power_method(search, np.column_stack([problem.project(S), search.s]))
     if search.running():
-        _search(search, S, 1)
+        for k, s in enumerate(_beams(search, V)):
+            S[:, -2 - k] = s  # in place of a rounding
+    if search.running():
+        _local_search(search, S, 1)
 
 
 def persist(search: Search) -> None:
     """Search on, in ever longer runs, until the time limit if there is one."""
     problem, effort = search.problem, 1.0
     while math.isfinite(search.deadline) and search.running():
-        noise = search.rng.standard_normal((problem.n, 2 * _replicas(problem.n)))
+        noise = search.rng.standard_normal((problem.n, 2 * starts(problem.n)))
         S = problem.project(noise.view(complex))
         S[:, 0] = search.s
-        _search(search, S, effort)
-        effort = min(1.5 * effort, 1e3)
+        _local_search(search, S, effort)
+        effort = min(GROWTH * effort, MOST_EFFORT)
 
 
-def _replicas(n: int) -> int:
-    return max(4, min(32, 2**16 // n))
+def starts(n: int) -> int:
+    """Return how many codes of length n to improve side by side."""
+    return max(FEWEST_STARTS, min(MOST_STARTS, START_ENTRIES // n))
 
 
-def _search(search: Search, S: np.ndarray, effort: float) -> None:
-    problem, n = search.problem, search.problem.n
-    coarse = problem.free_phase and (problem.alphabet or 0) <= 16
-    if n > TABU_SIZE and coarse and not isinstance(problem.C, FactoredMatrix):
-        annealer = Annealer(search)
-        if annealer.kernel or not annealer.dense:
-            sweeps = effort * min(VISITS / annealer.cost, MOST_SWEEPS * n)
-            sweeps /= 1 if annealer.kernel else 10
-            runs = min(1 + int(sweeps / (RUN_SWEEPS * n)), MOST_RUNS)
-            for run in range(runs):
-                if search.running():
-                    share = 0.9 * search.remaining / (runs - run)
-                    s = annealer.run(S[:, run % S.shape[1]], int(sweeps / runs) + 1, share)
-                    search.offer_code(s)
-                    if search.in_time():
-                        search.offer_code(annealer.merge(search.s, s))
-            return
-    steps = min(24 * n, 2e7 / S.size) if problem.alphabet == 2 else min(8 * n, 5e6 / S.size)
-    search.offer_code(tabu(search, S, int(effort * steps)))
+def tabu(search: Search, S: np.ndarray, steps: float, patient: bool = True) -> None:
+    """Offer the best code met by tabu searches from the columns of S.
+
+    Unless `patient`, stop at the first step that sets no record: that is steepest ascent.
+    """
+    walk = Turns(search.problem, S)
+    best = walk.S[walk.values.argmax()].copy()
+    try:
+        for leader in islice(tabu_search(walk, walk.values.max(), search.rng), int(steps)):
+            if leader is not None:
+                best = walk.S[leader].copy()
+            if not search.in_time() or (leader is None and not patient):
+                break
+    finally:
+        search.offer_code(best)
 
 
-def _continuous(search: Search, S: np.ndarray) -> np.ndarray:
-    """Replace half the columns of S by turns of the best code that ignores the alphabet."""
-    problem, arcs = copy.copy(search.problem), search.problem.arcs
-    problem.alphabet, problem.constrained = None, not problem.free_phase
-    problem.arcs = Arcs(arcs.low * arcs.step, (arcs.high + arcs.whole) * arcs.step)
-    with search.share_of_time(0.5):
-        best = ascent.polish(problem, S, search.deadline)
-    half = S.shape[1] // 2
-    S[:, :half] = np.outer(
-        best, np.exp(1j * arcs.step * problem.free_phase * np.arange(half) / half)
-    )
+def steepest_ascent(search: Search) -> None:
+    """Make the best change of one entry to the best code, for as long as that gains."""
+    tabu(search, search.s[:, None], TABU_VISITS / search.problem.n, patient=False)
+
+
+def _local_search(search: Search, S: np.ndarray, effort: float) -> None:
+    problem = search.problem
+    if problem.n > TABU_SIZE and annealing.applies(search):
+        steepest_ascent(search)  # annealing melts its starts, however good
+        annealing.anneal(search, S, effort)
+    else:
+        effort *= BINARY_EFFORT if problem.alphabet == 2 else 1
+        tabu(search, S, effort * min(TABU_STEPS * problem.n, TABU_VISITS / S.size))
+
+
+def _power_method(search: Search, S: np.ndarray) -> np.ndarray:
+    """Improve the columns of S in place, and offer the best."""
+    G = times(search.problem.C, S)
+    for _ in range(POWER_STEPS):
+        if not (search.in_time() and power_step(search.problem, S, G)):
+            break
+    search.offer_code(S[:, ascent.leader((S.conj() * G).real.sum(0))])
     return S
 
 
-def _follow(search: Search, S: np.ndarray) -> np.ndarray:
-    """Move all entries of each column to their best values at once, for as long as that gains."""
-    problem, G = search.problem, times(search.problem.C, S)
-    values = (S.conj() * G).real.sum(0)
-    for _ in range(20):
-        if not search.in_time():
-            break
-        new = problem.project(G)
-        pull = times(problem.C, new)
-        reached = (new.conj() * pull).real.sum(0)
-        better = reached > values + 1e-9
-        if not better.any():
-            break
-        S[:, better], G[:, better] = new[:, better], pull[:, better]
-        values[better] = reached[better]
-    search.offer_code(S[:, ascent.leader(values)])
-    return S
+def _beams(search: Search, V: np.ndarray) -> Iterator[np.ndarray]:
+    """Offer and yield a code from beam search for each loading and order of the entries."""
+    problem, n, arcs = search.problem, search.problem.n, search.problem.arcs
+    C, natural, band = _banded(problem)
+    if C is None:
+        return
+    y = (V.conj() * times(problem.C, V)).real.sum(1)
+    width, seconds = min(WIDEST_BEAM, BEAM_COPIES // (n * band)), n * band**2 / FLOPS
+    for greedy in (False, True) if n <= TABU_SIZE and not sparse.issparse(C) else (False,):
+        for loading in LOADINGS:
+            if search.proven or search.remaining < seconds:
+                return
+            Z = slack(C, y + loading * abs(y.sum() - search.value) / n)
+            try:
+                order = beam.greedy_order(Z) if greedy else natural
+                rows = beam.cholesky_rows(Z[order][:, order])
+            except linalg.LinAlgError:  # the relaxation has not converged
+                continue
+            ordered = Arcs(arcs.low[order], arcs.high[order], arcs.alphabet)
+            with search.share_of_time(1 / 2):
+                s = beam.beam_search(rows, ordered, width, search.in_time)
+            if s is None:
+                return
+            s = s[np.argsort(order)]
+            search.offer_code(s)
+            yield s
 
 
-def tabu(search: Search, S: np.ndarray, steps: int) -> np.ndarray:
-    """Return the best code met by tabu searches from the columns of S, run side by side.
+def _banded(problem: Problem) -> tuple[Any, np.ndarray, int]:
+    """Return C as an array, or None if it is too large; an order with a narrow band; its width."""
+    C, n = problem.C, problem.n
+    if sparse.issparse(C) and n > TABU_SIZE:
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    Each step makes the best change of one entry, even for the worse, and then holds that entry for
-    a while so that the search cannot fall straight back.
-    """
-    problem, rng = search.problem, search.rng
-    C, n, real = problem.C, problem.n, problem.alphabet == 2
-    S = S.real.copy() if real else S
-    S, G = S.T.copy(), times(C, S).T.copy()
-    values = (S.conj() * G).real.sum(1)
-    best, record = S[values.argmax()].copy(), values.max()
-    each, held = np.arange(len(S)), np.zeros(S.shape, int)
-    for step in range(steps):
-        if not search.in_time():
-            break
-        moves = _moves(problem, S, G)
-        gains = 2 * ((moves - S).conj() * G).real
-        barred = (held > step) & (gains <= (record + 1e-9 - values)[:, None]) | (moves == S)
-        k = np.where(barred, -np.inf, gains).argmax(1)
-        change = moves[each, k] - S[each, k]
-        S[each, k] = moves[each, k]
-        G += change[:, None] * _columns(C, k)
-        values += gains[each, k]
-        held[each, k] = step + 2 + rng.integers(n // 20, 3 + n // 4, len(S))
-        if values.max() > record + 1e-9:
-            best, record = S[values.argmax()].copy(), values.max()
-    return best
-
-
-def _moves(problem: Problem, S: np.ndarray, G: np.ndarray) -> np.ndarray:
-    """Return for each entry its allowed neighbour, on the side that G pulls it to if it may.
-
-    An entry with no allowed neighbour stays as it is.
-    """
-    arcs = problem.arcs
-    if problem.alphabet == 2:
-        return -S if problem.free_phase else np.where(arcs.whole, -S, S)
-    turn = np.exp(1j * arcs.step)
-    turns = np.where((G * S.conj()).imag > 0, turn, turn.conjugate())
-    if problem.free_phase:
-        return S * turns
-    centred = S * np.exp(-0.5j * arcs.step * (arcs.low + arcs.high))
-    edge = np.where(arcs.whole, -2, np.cos(arcs.step * (arcs.high - arcs.low + 1) / 2))
-    turns = np.where((centred * turns).real > edge, turns, turns.conj())
-    return np.where(arcs.high > arcs.low, S * turns, S)
-
-
-def _columns(C: np.ndarray | sparse.csr_array | FactoredMatrix, k: np.ndarray) -> np.ndarray:
-    """Return columns k of C, as rows."""
-    if isinstance(C, FactoredMatrix):
-        columns = C.sign * (C.X[k].conj() @ C.X.T)
-        columns[np.arange(len(k)), k] = 0
-        return columns
-    return (C[k] if isinstance(C, np.ndarray) else C[k].toarray()).conj()
+        order = reverse_cuthill_mckee(sparse.csr_matrix(C), symmetric_mode=True)
+        band = 1 + beam.bandwidth(C[order][:, order])
+        return C if n <= BAND_BEAM_SIZE and band <= WIDEST_BAND else None, order, band
+    if n > DENSE_BEAM_SIZE:
+        return None, np.arange(n), n
+    return C if problem.dense else C.toarray(), np.arange(n), n
