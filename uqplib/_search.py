@@ -80,7 +80,7 @@ class Search:
 
     @property
     def proven(self) -> bool:
-        return self.bound - self.value <= self.tolerance
+        return self.problem.closes(self.value, self.bound)
 
     @property
     def remaining(self) -> float:

@@ -104,8 +104,8 @@ def test_values_that_cancel_are_proven_more_closely(prove):
 
 
 def test_noiseless_blocks_are_all_proven():
-    Xs = np.random.default_rng(0).standard_normal((40, 5, 4)).view(complex)
-    nulls = np.exp(1j * np.arange(200).reshape(40, 5, 1) ** 2)
+    Xs = np.random.default_rng(0).standard_normal((25, 8, 4)).view(complex)
+    nulls = np.exp(1j * np.arange(200).reshape(25, 8, 1) ** 2)
     Xs -= nulls * (nulls.conj() * Xs).mean(1, keepdims=True)
     R = linalg.block_diag(*(X @ X.conj().T for X in Xs), [[1]])
     sol = uqp.solve(R, minimize=True)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import uqplib as uqp
 from uqplib._core import runtime
-from uqplib._solver.local.momentum import Slope
+from uqplib._solver.local.momentum import Objective
 
 seeds = st.integers(0, 2**32)
 METHODS = {
@@ -144,14 +144,14 @@ def test_bound_is_valid_after_a_time_limit(limit):
 
 
 def test_ctrl_c_returns_the_best_so_far(monkeypatch):
-    def interrupted(self, V, move, steps, climb=Slope.spheres):
-        if steps.start > 30:
+    def interrupted(self, V, before, steps, *deadline, climb=Objective.climb_factor):
+        if steps.start > 20:
             raise KeyboardInterrupt
-        return climb(self, V, move, steps)
+        return climb(self, V, before, steps, *deadline)
 
     R = matrix("wishart", 64, 0)
     best = uqp.solve(R).value
-    monkeypatch.setattr(Slope, "spheres", interrupted)
+    monkeypatch.setattr(Objective, "climb_factor", interrupted)
     for sol in (uqp.solve(R), *uqp.solve_many([R, R])):
         assert sol.status is uqp.Status.INTERRUPTED and uqp.verify(R, sol) >= best
     assert uqp.solve(R).value == pytest.approx(best)

@@ -45,15 +45,20 @@ class DualCertificate:
         It is Σy and the allowance, however small the least eigenvalue of Z.
         """
         y, sums = parts.numbers(self.y, "y", (problem.n,), problem.scale), problem.row_sums
-        shortfall = max(0.0, float((sums - y).max()))
-        dominant = shortfall <= SHIFTS[0] * sums.max()
-        if quick and not dominant:
+        is_dominant = dominant(problem, y)
+        if quick and not is_dominant:
             return _factorised_bound(problem.C, y)
+        shortfall = max(0.0, float((sums - y).max()))
         gershgorin = float(np.maximum(y + shortfall, sums).sum()) * (1 + sum_error(problem.n))
-        if dominant:
+        if is_dominant:
             return gershgorin
         found = _factorised_bound(problem.C, y)
         return min(gershgorin, found if found < math.inf else _shifted_bound(problem, y))
+
+
+def dominant(problem: Problem, y: np.ndarray) -> bool:
+    """Tell whether Z is diagonally dominant, to rounding. Its bound then needs no factorisation."""
+    return bool((problem.row_sums - y).max() <= SHIFTS[0] * problem.row_sums.max())
 
 
 def _shifted_bound(problem: Problem, y: np.ndarray) -> float:

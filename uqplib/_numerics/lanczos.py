@@ -39,5 +39,35 @@ def ritz_values(alphas: list[float], betas: list[float]) -> np.ndarray:
 
 
 def lowest_eigenvalue(apply: Callable[[np.ndarray], np.ndarray], n: int, steps: int) -> float:
-    """Estimate λmin from above. The start is a chirp, which favours no structure of the matrix."""
-    return float(ritz_values(*tridiagonalise(apply, np.cos(np.arange(n) ** 2.0), steps))[0])
+    """Estimate λmin from above."""
+    return float(ritz_values(*tridiagonalise(apply, _chirp(n), steps))[0])
+
+
+def lowest_with_error(
+    apply: Callable[[np.ndarray], np.ndarray], n: int, steps: int
+) -> tuple[float, float]:
+    """Estimate λmin from above, and its error: as much as the last half of the steps gained."""
+    alphas, betas = tridiagonalise(apply, _chirp(n), steps)
+    half = len(alphas) if len(alphas) < steps else steps // 2  # a breakdown leaves no error
+    early, last = ritz_values(alphas[:half], betas)[0], ritz_values(alphas, betas)[0]
+    return float(last), float(early - last)
+
+
+def top_eigenpair(
+    apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, steps: int
+) -> tuple[float, np.ndarray]:
+    """Estimate λmax from below, and its eigenvector."""
+    basis = []
+
+    def recorded(v: np.ndarray) -> np.ndarray:
+        basis.append(v)
+        return apply(v)
+
+    alphas, betas = tridiagonalise(recorded, start, steps)
+    values, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(betas, -1))
+    return float(values[-1]), vectors[:, -1] @ np.array(basis)
+
+
+def _chirp(n: int) -> np.ndarray:
+    """Return a start that favours no structure of the matrix."""
+    return np.cos(np.arange(n) ** 2.0)

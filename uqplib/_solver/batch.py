@@ -9,9 +9,10 @@ from .._core.arcs import unit
 from .._core.problem import EPS, Problem, fingerprint, tolerance
 from .._core.solution import Solution, conclude
 from .local.ascent import leader, rounded
-from .local.momentum import Slope, row_products, unit_rows
+from .local.momentum import Objective, row_products, unit_rows
 from .proofs import sphere_decoding
-from .relaxation.burer_monteiro import ACCURACY, columns
+from .relaxation.budget import ACCURACY
+from .relaxation.burer_monteiro import columns
 
 
 def applies(problem: Problem) -> bool:
@@ -67,28 +68,28 @@ def _relax(
     """Return codes, multipliers and bounds. A bound is infinite where more work is needed."""
     count, n, _ = C.shape
     row_sums = abs(C).sum(2)
-    slope, masses = Slope(C, row_sums), row_sums.sum(1)
+    objective, masses = Objective(C, row_sums), row_sums.sum(1)
     V = rng.standard_normal((n, 2 * columns(n) - 2)).view(complex)
     V = unit_rows(np.tile(V, (count, 1, 1)))
-    V, move, _ = slope.spheres(V, 0.0, range(16))
-    S, values = slope.circles(unit(rounded(V, n // 2 + 2, rng)), 10 + n // 2)
+    V, before = objective.climb_factor(V, V, range(16))
+    S, values = objective.climb_codes(unit(rounded(V, n // 2 + 2, rng)), range(10 + n // 2))
     codes = _newton(C, S[np.arange(count), :, leader(values)].astype(complex))
     y = (codes.conj() * (C @ codes[..., None])[..., 0]).real
     budget = ACCURACY * tolerance(y.sum(1), traces, tol, n, masses)
     multipliers, bounds = _bounds(C, y, budget)
     left = np.flatnonzero(bounds == np.inf)
-    slope, V, move, t = slope.subset(left), V[left], move[left], 16
+    objective, V, before, t = objective.subset(left), V[left], before[left], 16
     while len(left) and t < 500 + 4 * n:
         steps = range(t, t + max(32, t // 2))
-        (V, move, G), t = slope.spheres(V, move, steps), steps.stop
-        y = row_products(G, V)[..., 0]
-        multipliers[left], bounds[left] = _bounds(slope.C, y, budget[left])
+        (V, before), t = objective.climb_factor(V, before, steps), steps.stop
+        y = row_products(objective.C @ V, V)[..., 0]
+        multipliers[left], bounds[left] = _bounds(objective.C, y, budget[left])
         # A relaxation that is nearly rank one may point at a better code than the one found.
         s = unit((V @ V[:, 0, :, None].conj())[..., 0])
-        better = _values(slope.C, s) > _values(slope.C, codes[left]) + budget[left]
-        codes[left[better]] = _newton(slope.C[better], s[better])
+        better = _values(objective.C, s) > _values(objective.C, codes[left]) + budget[left]
+        codes[left[better]] = _newton(objective.C[better], s[better])
         kept = bounds[left] == np.inf
-        left, slope, V, move = left[kept], slope.subset(kept), V[kept], move[kept]
+        left, objective, V, before = left[kept], objective.subset(kept), V[kept], before[kept]
     values = _values(C, codes)
     gaps = bounds - values  # a near miss may be a code that has not quite converged
     bounds[(gaps > tolerance(values, traces, tol, n, masses)) & (gaps < 1e-5 * values)] = np.inf

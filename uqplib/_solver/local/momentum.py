@@ -1,12 +1,14 @@
-"""Gradient ascent with momentum on products of circles or spheres.
+"""Polyak's heavy-ball method on products of circles or spheres: one matrix product a step.
 
-One iteration is one matrix product. It climbs the relaxation (each row of V is a unit vector),
-many codes at once (each entry is on the unit circle), and stacks of either.
+It climbs the relaxation (each row of V is a unit vector), many codes at once (each entry is on
+the unit circle), and stacks of either. See B. T. Polyak, "Some methods of speeding up the
+convergence of iteration methods", USSR Comput. Math. Math. Phys. 4(5), 1964.
 """
 
 import copy
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,6 +16,16 @@ import numpy as np
 
 from ..._core.problem import times
 from ..._numerics.lanczos import lowest_eigenvalue
+
+SMALL = 96  # below this n, a step's time goes on NumPy's calls; above it, on the product
+TINY = 48  # up to this n, an exact eigenvalue costs less than Lanczos's estimate
+STEP = 1.6  # times (1 + β)/curvature; the heavy ball is stable below 2
+LANCZOS_STEPS, MARGIN = 10, 1.05  # so many steps find the least eigenvalue to within this factor
+FLOOR = 1e-12  # added to row sums and curvatures, so that an idle entry divides by no zero
+CODE_MOMENTUM = 0.7  # best on random matrices, for a code that starts near its maximum
+BASE, PER_DOUBLING, PLATEAU = 0.27, 0.045, 0.6  # the best first momentum on random matrices, by n
+FRICTION = 25  # later, β = 1 − FRICTION/t, as in Nesterov's method: long runs are ill-conditioned
+HOLD, HOLD_UNTIL = 6, 72  # small problems keep y for 6 steps at a time, until they prove stubborn
 
 
 def row_products(A: np.ndarray, B: np.ndarray) -> np.ndarray:
@@ -23,38 +35,37 @@ def row_products(A: np.ndarray, B: np.ndarray) -> np.ndarray:
 
 
 def unit_rows(V: np.ndarray) -> np.ndarray:
-    return V * (1 / np.sqrt(row_products(V, V) + 1e-300))
+    return V * (1 / np.sqrt(row_products(V, V) + np.finfo(float).tiny))
 
 
-def rebalance(
-    V: np.ndarray, move: np.ndarray, ZV: np.ndarray, stiffness: np.ndarray
+def until(deadline: float, count: int) -> Iterator[int]:
+    """Count steps, and stop early at a deadline on `time.perf_counter`."""
+    for step in range(count):
+        if time.perf_counter() > deadline:
+            return
+        yield step
+
+
+def heavy_ball(
+    ascend: Callable[[np.ndarray], np.ndarray],
+    retract: Callable[[np.ndarray], np.ndarray],
+    x: np.ndarray,
+    before: np.ndarray,
+    beta: float,
+    steps: Iterable[int],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return V and its last move, after a step on the weights Λ of VVᴴ = UΛUᴴ.
+    """Repeat x ← retract(x + α·gradient + β(x − before)), and return the last two points.
 
-    A gradient step on V changes a weight in proportion to its size, so small ones take most of the
-    run to settle. A projected step on Λ itself has no such brake, and needs no product with C.
-    `stiffness` bounds the curvature of each row.
+    `ascend` returns (1 + β)x + α·gradient, as a new array.
     """
-    spread, axes = np.linalg.eigh(V.conj().T @ V)
-    spread = spread.clip(1e-12 * len(V))
-    basis = axes / np.sqrt(spread)
-    U, movable = V @ basis, np.diag(0.9 * spread)  # no column dies at once
-    descent = -U.conj().T @ ZV @ basis
-    step = positive_power(movable + 3.3 * len(V) / stiffness.mean() * descent, 1) - movable
-    # What the step does to the lengths of the rows must be undone, and that is its curvature.
-    curvature = stiffness @ row_products(U @ step, U)[:, 0] ** 2
-    step *= np.clip(3.3 * np.vdot(descent, step).real / (curvature + 1e-200), 0, 1)
-    change = basis @ positive_power(np.diag(spread) + step, 0.5) @ axes.conj().T
-    return unit_rows(V @ change), (move.view(V.dtype) @ change).view(move.dtype)
+    for _ in steps:
+        new = ascend(x)
+        new -= beta * before
+        x, before = retract(new), x
+    return x, before
 
 
-def positive_power(A: np.ndarray, exponent: float) -> np.ndarray:
-    """Return a power of the positive semidefinite part of A."""
-    values, vectors = np.linalg.eigh(A)
-    return (vectors * values.clip(0) ** exponent) @ vectors.conj().T
-
-
-class Slope:
+class Objective:
     """The function tr(VᴴCV), with the step lengths that are safe on it.
 
     Entry k moves by its gradient over |yₖ| + loadₖ, where C + Diag(load) ⪰ 0. The Hessian is at
@@ -64,18 +75,18 @@ class Slope:
     def __init__(self, C: Any, row_sums: np.ndarray) -> None:
         self.C, self.n = C, row_sums.shape[-1]
         dense = isinstance(C, np.ndarray)
-        self.mixed = dense and self.n >= 96  # single precision pays once products dominate
-        self.small = dense and not self.mixed
-        weights = row_sums + 1e-12
+        self.mixed, self.small = dense and self.n >= SMALL, dense and self.n < SMALL
+        weights = row_sums + FLOOR
         d = weights**-0.5
-        if dense and self.n <= 48:
+        if dense and self.n <= TINY:
             lowest = np.linalg.eigvalsh(C * (d[..., None] * d[..., None, :]))[..., :1]
         else:
-            lowest = 1.05 * np.array(lowest_eigenvalue(lambda v: d * times(C, d * v), self.n, 10))
-        self.load = (np.maximum(-lowest, 1e-9) * weights)[..., None]
+            estimate = lowest_eigenvalue(lambda v: d * times(C, d * v), self.n, LANCZOS_STEPS)
+            lowest = MARGIN * np.array(estimate)
+        self.load = (np.maximum(-lowest, FLOOR) * weights)[..., None]
 
     def subset(self, which: np.ndarray) -> Self:
-        """Return the slope of some of a stack."""
+        """Return the objective of some of a stack."""
         part = copy.copy(self)
         part.C, part.load = self.C[which], self.load[which]
         return part
@@ -84,65 +95,78 @@ class Slope:
     def _single(self) -> np.ndarray:
         return self.C.astype(np.complex64 if self.C.dtype.kind == "c" else np.float32)
 
-    def _rough(self, V: np.ndarray) -> np.ndarray:
+    def _single_product(self, V: np.ndarray) -> np.ndarray:
         single = np.complex64 if V.dtype.kind == "c" else np.float32
         return times(self._single, V.astype(single, copy=False))
 
-    def spheres(
-        self, V: np.ndarray, move: Any, steps: range
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Climb with unit rows. Return V, its last move (to continue with), and CV.
-
-        Momentum grows with the step number, so ill-conditioned problems get what they need. In
-        mixed precision only the change in CV is computed roughly, so its error vanishes with it.
-        """
-        G, real = times(self.C, V), V.real.dtype
-        least = min(0.6, 0.27 + 0.045 * math.log2(self.n))  # small problems are better conditioned
-        while self.small and len(steps) and steps.start < 72:
-            V, move = self._coast(V, move, G, least, len(steps[:6]))
-            G, steps = times(self.C, V), steps[6:]
-        for t in steps:
-            beta = max(least, 1 - 25 / (t + 1))
-            y = row_products(G, V)
-            rate = 1.6 * (1 + beta) / (abs(y) + self.load)
-            new = V.view(real) * (1 - rate * y)
-            new += rate * G.view(real)
-            new += beta * move
-            new /= np.sqrt(row_products(new, new))
-            move, V = new - V.view(real), new.view(V.dtype)
-            G = G + self._rough(move.view(V.dtype)) if self.mixed else times(self.C, V)
-        return V, move, G
-
-    def _coast(
-        self, V: np.ndarray, move: Any, G: np.ndarray, beta: float, count: int
+    def climb_factor(
+        self, V: np.ndarray, before: np.ndarray, steps: range, deadline: float = math.inf
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Take the steps of `spheres` with y held still, which needs a third of the NumPy calls."""
-        y, real, k = row_products(G, V), V.real.dtype, np.arange(self.n)
-        rate = 1.6 * (1 + beta) / (abs(y) + self.load)
+        """Take these steps of a run with unit rows. Return V, and the V before it."""
+        first = min(PLATEAU, BASE + PER_DOUBLING * math.log2(self.n))
+        beta = max(first, 1 - FRICTION / (steps.start + len(steps) / 2))
+        held = self.small and steps.start < HOLD_UNTIL
+        length = HOLD if held else len(steps)
+        x, last = V.view(float), before.view(float)  # real arithmetic is the faster on rows
+        for done in range(0, len(steps), length):
+            ascend = (self._held_step if held else self._exact_step)(x.view(V.dtype), beta)
+            count = until(deadline, min(length, len(steps) - done))
+            x, last = heavy_ball(ascend, _normalise, x, last, beta, count)
+        return x.view(V.dtype), last.view(V.dtype)
+
+    def _exact_step(self, V: np.ndarray, beta: float) -> Callable:
+        """In mixed precision only the change in CV is rough, so its error vanishes with it."""
+        G, known = None, V
+
+        def ascend(x: np.ndarray) -> np.ndarray:
+            nonlocal G, known
+            now = x.view(V.dtype)
+            if self.mixed and G is not None:
+                G += self._single_product(now - known)
+            else:
+                G = times(self.C, now)
+            known, y = now, row_products(G, now)
+            rate = STEP * (1 + beta) / (abs(y) + self.load)
+            new = x * (1 + beta - rate * y)
+            new += rate * G.view(float)
+            return new
+
+        return ascend
+
+    def _held_step(self, V: np.ndarray, beta: float) -> Callable:
+        """With the multipliers y held still, the whole of `ascend` is one matrix."""
+        y, k = row_products(times(self.C, V), V), np.arange(self.n)
+        rate = STEP * (1 + beta) / (abs(y) + self.load)
         A = rate * self.C
         A[..., k, k] = (1 + beta - rate * y)[..., 0]
-        now = V.view(real)
-        before = now - move
-        for _ in range(count):
-            new = (A @ now.view(A.dtype)).view(real)
-            new -= beta * before
-            new /= np.sqrt(np.einsum("...k,...k->...", new, new))[..., None]
-            now, before = new, now
-        return now.view(V.dtype), now - before
+        return lambda x: (A @ x.view(A.dtype)).view(float)
 
-    def circles(
-        self, S: np.ndarray, steps: int, project: Callable | None = None, beta: float = 0.7
+    def climb_codes(
+        self,
+        S: np.ndarray,
+        steps: Iterable[int],
+        project: Callable | None = None,
+        beta: float = CODE_MOMENTUM,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Climb from each column of S, within `project` if given. Return them and their values."""
-        rough = self.mixed or S.ndim > 2
-        dtype: Any = np.complex64 if rough else np.complex128
-        product = self._rough if rough else lambda S: times(self.C, S)
-        S = before = S.astype(dtype)
+        single = self.mixed or S.ndim > 2
+        dtype: Any = np.complex64 if single else np.complex128
+        product = self._single_product if single else lambda S: times(self.C, S)
+        S = S.astype(dtype)
         load = self.load.astype(S.real.dtype)
-        for _ in range(steps):
+
+        def ascend(S: np.ndarray) -> np.ndarray:
             pull = product(S) * S.conj()
-            turn = 1.6 * (1 + beta) * pull.imag / (abs(pull.real) + load)
-            new = S * (1 + beta + 1j * turn) - beta * before
-            new = new * (1 / abs(new)) if project is None else project(new).astype(dtype)
-            S, before = new, S
+            turn = STEP * (1 + beta) * pull.imag / (abs(pull.real) + load)
+            return S * (1 + beta + 1j * turn)
+
+        def retract(S: np.ndarray) -> np.ndarray:
+            return S * (1 / abs(S)) if project is None else project(S).astype(dtype)
+
+        S, _ = heavy_ball(ascend, retract, S, S, beta, steps)
         return S, (product(S) * S.conj()).real.sum(-2, dtype=float)
+
+
+def _normalise(x: np.ndarray) -> np.ndarray:
+    x /= np.sqrt(np.einsum("...k,...k->...", x, x))[..., None]
+    return x

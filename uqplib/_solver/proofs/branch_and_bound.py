@@ -17,8 +17,8 @@ from ..._certificates.tree import TreeCertificate, box_bounds, cut, roots, rows
 from ..._core.arcs import Arcs
 from ..._core.problem import Problem
 from ..._search import Search
-from ..local import ascent, discrete
-from ..local.momentum import Slope
+from ..local import discrete, newton
+from ..local.momentum import Objective
 from . import sphere_decoding
 from .box_interior import interior_boxes
 from .box_relaxation import Hulls, multipliers
@@ -165,7 +165,7 @@ class _Tree:
             self.record(self.roots, boxes, *multipliers(self.C, Hulls(boxes), V)[1:])
             self.offer()
         if self.search.running():
-            self.load = LOAD * Slope(self.C, self.problem.row_sums).load[:, 0]
+            self.load = LOAD * Objective(self.C, self.problem.row_sums).load[:, 0]
             self.bound(self.roots, V, ROOT_ACCURACY)
 
     def branch(self, count: int) -> None:
@@ -238,7 +238,9 @@ class _Tree:
         search, values = self.search, ((S.conj() @ self.C) * S).real.sum(1)
         if promising or values.max() > search.value + ROUNDING * abs(search.value):
             s, continuous = S[values.argmax()], self.problem.alphabet is None
-            search.offer_code(ascent.newton(self.problem, s, search.deadline) if continuous else s)
+            search.offer_code(
+                newton.newton(self.problem, s, search.deadline)[0] if continuous else s
+            )
 
     def offer(self) -> int:
         """Offer the smallest subtree that proves the best bound so far; return the cuts made."""

@@ -19,7 +19,7 @@ from ..._core.problem import times
 from ..._core.solution import Status
 from ..._numerics import lanczos
 from ..._search import Search
-from ..relaxation.graph import factorisation_cost
+from ..relaxation.budget import factorisation_cost
 
 MAX_RANK = 3  # each further rank takes some hundred times the cones
 MAX_CONES, MAX_DEPTH = 2**20, 200  # in one level, and levels: beyond these the optima are not few

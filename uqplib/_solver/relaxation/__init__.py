@@ -1,5 +1,5 @@
 """Ways to solve the semidefinite relaxation, which gives the default bound."""
 
-from .burer_monteiro import bound_at, relax
+from .schedule import bound_at, relax
 
 __all__ = ["bound_at", "relax"]

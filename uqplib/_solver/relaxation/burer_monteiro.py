@@ -1,237 +1,132 @@
-"""The semidefinite relaxation in low-rank form: maximise tr(VᴴCV) over V with unit rows.
+"""Burer and Monteiro's method: maximise tr(VᴴCV) over a thin V with unit rows.
 
 At any V, yₖ = Re⟨vₖ, (CV)ₖ⟩ sums to that value, and Z = Diag(y) − C becomes semidefinite as V
 converges. So one factorisation of a slightly shifted Z both stops the method and proves the bound.
+A step is one matrix product, and a well-conditioned matrix needs about fifty.
+
+See S. Burer and R. Monteiro, "A nonlinear programming algorithm for solving semidefinite programs
+via low-rank factorization", Mathematical Programming 95, 2003.
 """
 
-import copy
 import math
-import time
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ..._certificates.dual import DualCertificate
-from ..._core.factor import FactoredMatrix
-from ..._core.problem import EPS, times
-from ..._core.solution import Status
-from ..._numerics.lanczos import lowest_eigenvalue
-from ..._search import Search
-from ..local import ascent
-from ..local.momentum import (
-    Slope,
-    positive_power,
-    rebalance,
-    row_products,
-    unit_rows,
-)
-from . import graph
-from .interior_point import interior_point
+from ..._core.problem import times
+from ..local.momentum import SMALL, TINY, Objective, row_products, unit_rows
 
-ACCURACY = 0.08  # the share of the tolerance by which the bound may exceed the relaxation's optimum
-ROUNDINGS = 32
-WARM_UP = 24  # steps after which V rounds to codes as good as those of the converged V
+BURST = 12  # steps between two looks at V; a look costs about two steps
+STRETCH = 8  # a long run is looked at each time that it grows by one part in so many
+RANK = 0.55  # times √n: the rank of the solution for a random matrix, with some to spare
+BLOCK = 4  # BLAS works on four columns at a time
+FIRST_WIDENING = 60  # the step by which a spare column has shrunk; then each time the run doubles
+SPARE = 2e-3  # a column is spare below this share of the largest weight of VVᴴ
+GROWTH, SEED = 16, 0.03  # V widens by a block, and another for each 16 columns; their first size
+ENOUGH = 8  # past rank² = 8n no real or complex problem needs more (Barvinok–Pataki, doubled)
+TINY_BALANCE = 96  # tiny problems mostly end by this step, before rebalancing would pay
+BALANCE_STEP = 3.3  # the heavy ball's gain on a steady gradient, which rebalancing matches
+MOVABLE = 0.9  # of each weight, so that no column dies at once
+DEAD = 1e-6  # a direction with less than this share of the largest weight is only rounding
+RIDGE = 1e-6  # regularises the least-squares correction of y
 
 
 def columns(n: int) -> int:
-    """Return a first guess at the rank of the solution, with a column or two to spare."""
-    if n < 96:  # here columns cost little
-        return int(0.55 * math.sqrt(n) + 2)
-    return 4 * math.ceil(math.sqrt(n) / 8)  # BLAS works on four columns at a time
+    """Return a first guess at the rank of the solution."""
+    return int(RANK * math.sqrt(n) + 2) if n < SMALL else BLOCK * math.ceil(n**0.5 / 2 / BLOCK)
 
 
-def relax(search: Search) -> np.ndarray:
-    """Offer the relaxation's bound, and codes rounded from it. Return its factor V.
-
-    Alphabets and arcs are ignored: the bound holds for them too.
-    """
-    return _Relaxation(search).run()
+def gaussian(C: Any, rank: int, rng: np.random.Generator) -> np.ndarray:
+    """Return Gaussian columns. A real C gets twice as many real ones, which cost the same."""
+    return rng.standard_normal((C.shape[0], 2 * rank)).view(C.dtype)
 
 
-def bound_at(search: Search, V: np.ndarray, method: str) -> None:
-    """Offer the bound that any V with unit rows supports, converged or not."""
-    _Relaxation(search, method).settle(V)
+class Point:
+    """A factor V after some steps, with its multipliers y, its value, and the residual ZV."""
 
-
-class _Relaxation:
-    def __init__(self, search: Search, method: str = "SDR") -> None:
-        self.search, self.method, self.problem = search, method, copy.copy(search.problem)
-        self.problem.constrained = False
-        self.bytes, self.seconds = graph.factorisation_cost(self.problem.C)
-        self.steps, self.pace = 0, 1e-9  # the pace is in seconds a step
+    def __init__(self, C: Any, V: np.ndarray, steps: int = 0) -> None:
+        G = times(C, V)
+        self.V, self.steps, self.y = V, steps, row_products(G, V)[:, 0]
+        self.ZV, self.value = self.y[:, None] * V - G, float(self.y.sum())
+        self.residual = math.sqrt(len(V) * np.vdot(self.ZV, self.ZV).real)
 
     @cached_property
-    def slope(self) -> Slope:
-        return Slope(self.problem.C, self.problem.row_sums)
+    def span(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Return the weights Λ and axes Q of VᴴV = QΛQᴴ, the basis U = VQΛ^(−1/2), and UᴴZU."""
+        weights, axes = np.linalg.eigh(self.V.conj().T @ self.V)
+        weights = weights.clip(DEAD**2 * len(self.V))
+        change = axes / np.sqrt(weights)
+        U = self.V @ change
+        return weights, axes, U, U.conj().T @ self.ZV @ change
 
-    def run(self) -> np.ndarray:
-        search, problem = self.search, self.problem
-        C, n = problem.C, problem.n
-        if isinstance(C, FactoredMatrix) and C.sign < 0:  # XXᴴ ⪰ 0
-            search.offer_bound(DualCertificate.of(problem, C.diagonal), self.method)
-        if not isinstance(C, FactoredMatrix) and problem.alphabet != 2 and problem.mass < n * n / 8:
-            grown = graph.aligned(C, search.deadline)
-            if (
-                problem.value(grown) > problem.mass / 5
-                and (s := self.improve(grown[:, None], 0)) is not None
-            ):
-                return s
-        V = unit_rows(self.noise(columns(n) if problem.dense else 8))
-        V, value, _ = self.climb(V, WARM_UP)
-        if (s := self.round(V, value)) is not None:
-            return s
-        # A dense C gets as many steps as an interior-point solve costs; others have no way out.
-        limit = 150 + 4 * n if problem.dense and n < 1500 else min(6000, max(1500, 5_000_000 // n))
-        V, value, converged = self.climb(V, 1500 if problem.constrained and limit > 1500 else limit)
-        if not converged:
-            V = self.rescue(V)
-        # Round again if the SDR may be tight after all, or if V was slow to take its shape.
-        if search.running() and (self.steps > 180 or search.bound - search.value < 2e-3 * value):
-            patience = 1 + min(self.steps // 60, int(min(12, search.remaining / (100 * self.pace))))
-            self.round(V, value, patience)
-        return V
+    def rayleigh_ritz(self, correct: bool) -> tuple[np.ndarray, float]:
+        """Return y, and Z's least eigenvalue on the span of V, which is where any below 0 lies.
 
-    def climb(self, V: np.ndarray, limit: int) -> tuple[np.ndarray, float, bool]:
-        """Go on to step `limit`. Return V, its value, and whether a close bound is proven."""
-        search, n = self.search, self.problem.n
-        move: Any = 0.0
-        value, burst, next_try = 0.0, 12 if n < 1000 else 1, math.inf
-        next_look = 60 if n < 96 else 36
-        next_balance = 12 if n > 48 else 96  # small problems mostly end before it would pay
-        while self.steps < limit and search.in_time(self.reserve() + (burst + 20) * self.pace):
-            begin, t = time.perf_counter(), self.steps + burst
-            V, move, G = self.slope.spheres(V, move, range(self.steps, t))
-            self.steps, self.pace = t, (time.perf_counter() - begin) / (burst + 1)
-            burst = max(1, int(min(max(12, t // 8), limit - t, search.remaining / (8 * self.pace))))
-            y = row_products(G, V)[:, 0]
-            ZV, value = y[:, None] * V - G, float(y.sum())
-            residual, budget = math.sqrt(n * np.vdot(ZV, ZV).real), self.budget(value)
-            # Corrected multipliers err by the square of the residual, and plain ones linearly.
-            correct = self.problem.dense and V.shape[1] <= 32
-            near = max(30 * budget, correct * math.sqrt(2 * budget * abs(y).mean()))
-            if t > WARM_UP and residual < min(next_try, near):
-                change, lowest = _ritz(V, ZV, abs(y).mean() if correct else None)
-                if (spent := change.sum()) - n * lowest < budget:
-                    if self.certify(y + change, budget - spent):
-                        return V, value, True
-                    if search.status is Status.MEMORY_LIMIT:
-                        break
-                    next_try = residual / 3
-            if t >= next_balance:
-                V, move = rebalance(V, move, ZV, abs(y) + self.slope.load[:, 0])
-                next_balance = t + 12
-            if t >= next_look:
-                next_look, spread, rank = 2 * t, np.linalg.eigvalsh(V.conj().T @ V), V.shape[1]
-                room = V.size < 2**21 or 16 * V.nbytes < search.memory
-                if spread[0] > 2e-3 * spread[-1] and rank**2 < 8 * n and room:  # none is spare
-                    extra = 0.03 * self.noise(4 * (1 + rank // 16))
-                    V, move = unit_rows(np.hstack([V, extra])), 0.0
-        return V, value, False
-
-    def noise(self, rank: int) -> np.ndarray:
-        """Return Gaussian columns. A real C gets twice as many real ones, which cost the same."""
-        shape = self.problem.n, 2 * rank
-        return self.search.rng.standard_normal(shape).view(self.problem.C.dtype)
-
-    def budget(self, value: float) -> float:
-        """Return how far the bound may exceed the SDR's optimum. At small n, digits are cheap."""
-        tolerance, rounding = self.problem.tolerance(value), 1e-11 * abs(value)
-        share = ACCURACY * tolerance
-        return share if self.problem.n > 32 else min(share, tolerance / 1000 + rounding)
-
-    def reserve(self) -> float:
-        """Return the seconds to keep for proving a bound, unless that leaves none for a code."""
-        whole = self.search.deadline - self.search.started
-        return min(2 * self.seconds, whole / 2) if self.seconds < whole / 2 else 0.0
-
-    def affordable(self) -> bool:
-        """Tell whether one more factorisation fits the time and the memory."""
-        if self.bytes > 2**26 and self.bytes > self.search.memory:
-            self.search.status = Status.MEMORY_LIMIT
-            return False
-        return self.search.in_time(self.seconds - 0.1)
-
-    def certify(self, y: np.ndarray, excess: float) -> bool:
-        """Try to prove the bound Σy + excess."""
-        if not self.affordable():
-            return False
-        certificate = DualCertificate.of(self.problem, y + excess / len(y))
-        bound = certificate.bound(self.problem, quick=True)
-        self.search.offer_bound(certificate, self.method, bound)
-        return bound <= y.sum() + excess + self.problem.tolerance(y.sum()) / 2
-
-    def round(self, V: np.ndarray, value: float, patience: int = 1) -> np.ndarray | None:
-        """`improve` on Gaussian roundings of V, which has this value."""
-        count = max(4, min(ROUNDINGS, 2**18 // self.problem.n))
-        S = ascent.rounded(V, count, self.search.rng)
-        return None if self.problem.alphabet == 2 else self.improve(S, value, patience)
-
-    def improve(self, S: np.ndarray, floor: float, patience: int = 1) -> np.ndarray | None:
-        """Offer the best local maximum near the columns of S. Return it if the SDR is tight there.
-
-        The SDR's optimum is at least `floor`, so a code below that needs no test.
+        If `correct`, y first gets the least change that makes Z vanish on the weighty part of that
+        span, and semidefinite on the rest. This hardly alters Σy, and squares the error of y.
         """
-        search, problem = self.search, self.problem
-        deadline = search.deadline - self.reserve()
-        s = ascent.race(problem, S, self.slope, deadline, patience)
-        promising = problem.value(s) >= floor - 1e-3 * abs(floor)
-        factorise = promising and sparse.issparse(problem.C) and self.affordable()
-        s = ascent.finish(problem, s, self.slope, deadline, factorise)
-        search.offer_code(s)
-        if search.proven and isinstance(problem.C, FactoredMatrix):
-            return s[:, None]
-        y = (s.conj() * times(problem.C, s)).real
-        if y.sum() < floor - problem.tolerance(floor):
-            return None
-        # Z is singular at s. Shift it by rounding alone, or else by what the tolerance allows.
-        least = min(self.budget(y.sum()), 4 * (problem.n + 2) ** 2 * EPS * float(abs(y).sum()))
-        tight = self.certify(y, least) or self.certify(y, 0.45 * problem.tolerance(y.sum()))
-        return s[:, None] if tight else None
+        weights, _, U, B = self.span
+        alive, y, n = weights > DEAD * weights[-1], self.y, len(U)
+        U, B = U[:, alive], B[alive][:, alive]
+        if correct:
+            wanted = (
+                _positive_power(B - np.diag(abs(y).mean() / n * weights[alive]), 1) - B
+            ).ravel()
+            F = (U.conj()[:, :, None] * U[:, None, :]).reshape(n, -1)
+            F = F.real + F.imag  # which determines a Hermitian matrix
+            gram = F.T @ F + RIDGE / n * np.eye(B.size)
+            change = F @ np.linalg.solve(gram, wanted.real + wanted.imag)
+            y, B = y + change, B + (U.conj().T * change) @ U
+        return y, float(np.linalg.eigvalsh(B)[0])
 
-    def settle(self, V: np.ndarray) -> None:
-        """Prove what V supports, raising the shift from an estimate until Z factorises."""
-        search, C, n = self.search, self.problem.C, self.problem.n
-        if not self.affordable():
-            return
-        G = times(C, V)
-        y = row_products(G, V)[:, 0]
-        lowest = lowest_eigenvalue(lambda v: y * v - times(C, v), n, min(n, 30))
-        excess = max(-1.2 * n * min(lowest, _ritz(V, y[:, None] * V - G)[1]), self.budget(y.sum()))
-        while y.sum() + excess < search.bound and self.affordable() and not self.certify(y, excess):
-            excess *= 4
+    def rebalancing(self, load: np.ndarray) -> np.ndarray:
+        """Return the matrix T for which VT takes a projected gradient step on the weights Λ.
 
-    def rescue(self, V: np.ndarray) -> np.ndarray:
-        """Where the steps did not converge, turn to the interior-point method if it fits."""
-        search, problem = self.search, self.problem
-        self.settle(V)
-        if search.status is not Status.BOUNDED or search.proven:
-            return V
-        if not problem.dense or (problem.n > 500 and 7 * self.bytes > search.memory):
-            search.status = Status.ITERATION_LIMIT
-        elif search.in_time(100 * self.seconds):
-            solved = interior_point(search, self.budget)
-            return V if solved is None else solved
-        return V
+        A step on V changes a weight in proportion to its size, so small ones would take most of
+        the run to settle. A step on Λ itself has no such brake, and needs no product with C.
+        """
+        weights, axes, U, B = self.span
+        stiffness, movable = abs(self.y) + load, np.diag(MOVABLE * weights)
+        step = _positive_power(movable - BALANCE_STEP * len(U) / stiffness.mean() * B, 1) - movable
+        # What the step does to the lengths of the rows must be undone, and that is its curvature.
+        curvature = stiffness @ row_products(U @ step, U)[:, 0] ** 2
+        gain = -BALANCE_STEP * np.vdot(B, step).real
+        if gain < curvature:
+            step *= gain / curvature if gain > 0 else 0
+        return (
+            axes / np.sqrt(weights) @ _positive_power(np.diag(weights) + step, 0.5) @ axes.conj().T
+        )
 
 
-def _ritz(V: np.ndarray, ZV: np.ndarray, size: float | None = None) -> tuple[np.ndarray, float]:
-    """Return a change to y, and then Z's least eigenvalue on the span of V, where any below 0 is.
+def iterates(
+    objective: Objective,
+    rank: int,
+    rng: np.random.Generator,
+    deadline: float,
+    fits: Callable[[np.ndarray], bool],
+) -> Iterator[Point]:
+    """Climb from a random V for ever. It widens while no column is spare, and it `fits`."""
+    C, n = objective.C, objective.n
+    V = before = unit_rows(gaussian(C, rank, rng))
+    t, next_widening = 0, FIRST_WIDENING if n < SMALL else FIRST_WIDENING // 2
+    while True:
+        steps = range(t, t := t + max(BURST, t // STRETCH))
+        V, before = objective.climb_factor(V, before, steps, deadline)
+        yield (point := Point(C, V, t))
+        if n > TINY or t >= TINY_BALANCE:
+            T = point.rebalancing(objective.load[:, 0])
+            V, move = unit_rows(V @ T), (V - before) @ T
+            before = V - move
+        if t >= next_widening:
+            next_widening, weights, rank = 2 * t, point.span[0], V.shape[1]
+            if weights[0] > SPARE * weights[-1] and rank**2 < ENOUGH * n and fits(V):
+                extra = SEED * gaussian(C, BLOCK * (1 + rank // GROWTH), rng)
+                V = before = unit_rows(np.hstack([V, extra]))
 
-    Given the typical `size` of y, it is the least change that makes Z vanish on the weighty part of
-    that span and semidefinite on the rest. Such a change hardly alters Σy.
-    """
-    spread, axes = np.linalg.eigh(V.conj().T @ V)
-    kept = spread > 1e-6 * spread[-1]
-    basis, change = axes[:, kept] / np.sqrt(spread[kept]), np.zeros(len(V))
-    U = V @ basis
-    B = U.conj().T @ ZV @ basis
-    if size is not None:
-        wanted = (positive_power(B - np.diag(size / len(V) * spread[kept]), 1) - B).ravel()
-        F = (U.conj()[:, :, None] * U[:, None, :]).reshape(len(U), -1)
-        F = F.real + F.imag  # which determines a Hermitian matrix
-        gram = F.T @ F + 1e-6 / len(V) * np.eye(B.size)
-        change = F @ np.linalg.solve(gram, wanted.real + wanted.imag)
-        B += (U.conj().T * change) @ U
-    return change, float(np.linalg.eigvalsh(B)[0])
+
+def _positive_power(A: np.ndarray, exponent: float) -> np.ndarray:
+    """Return a power of the positive semidefinite part of A."""
+    values, vectors = np.linalg.eigh(A)
+    return (vectors * values.clip(0) ** exponent) @ vectors.conj().T

@@ -1,0 +1,126 @@
+"""Newton's method on the phases of one code, with Levenberg–Marquardt damping.
+
+With the pull p = s̄ ⊙ Cs, the value is Σ Re p, the gradient is Im p, and the Hessian is minus
+Diag(y) − Re(C ⊙ s̄sᵀ) at the multipliers y = Re p (both halved).
+
+A stiff matrix has narrow, curved valleys, which a straight step leaves. Two devices of sequential
+quadratic programming follow them: a second-order correction bends the step, and y is taken from
+the linear model. See Nocedal and Wright, Numerical Optimization, chapters 15 and 18.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from ..._certificates.dual import slack, sparse_cholesky
+from ..._core.arcs import unit
+from ..._core.problem import EPS, Problem, times
+from .momentum import FLOOR, until
+
+STEPS = 100  # a well-conditioned code needs three
+FAST = 4  # a step that shrinks the gradient so many times is in the final, quadratic phase
+REUSE = 100  # and after one that shrinks it so many times, the same factorisation serves again
+GOOD = 0.75  # a step that earns this share of its predicted gain shows that the model holds
+RAISE, LOWER, EASE = 4, 5, 1.5  # the damping's factors after a failed, a good and a poor step
+ONSET = 0.1  # damping sets in at this share of the gradient, or of the curvature along the step
+MOST_DAMPING = 1e3  # of the row sums; steps this short fail only through rounding
+LEAST_DAMPING = 1e-9  # keeps rounding from sliding the code along a flat optimum
+CHAIN = 0.1  # over n²: below the least curvature of a chain, which the damping must not hide
+CONVERGED = 1e-14  # the gradient, over the row sums, that rounding leaves
+NEGLIGIBLE, SLIGHT = 1e-4, 1e-3  # a slow step ends the run at these shares of tolerance, or gap
+NOISE = 5 * EPS  # of Σ|Cₖₗ|: a loss this small is rounding
+NUDGE, PINNED = 1e-7, 1e20  # a turn in radians that finds an arc's end; the curvature given there
+
+
+def newton(
+    problem: Problem,
+    s: np.ndarray,
+    deadline: float = math.inf,
+    slow_steps: int = STEPS,
+    dual: np.ndarray | None = None,
+) -> tuple[np.ndarray, bool]:
+    """Climb from s, for a dense or sparse C. Return the code, and whether it has converged.
+
+    Entries that press against the end of their arc stay there. The run ends early once it has
+    taken `slow_steps` outside the quadratic phase.
+
+    `dual` is any y with Diag(y) − C ⪰ 0. It makes the first step a Gauss–Newton one, which is
+    sound even where s is too rough for its own multipliers to mean anything.
+    """
+    C, weights, noise = problem.C, problem.row_sums + FLOOR, NOISE * problem.mass
+    pull = _pull(C, s)
+    y = pull.real if dual is None else dual
+    damping = least = min(LEAST_DAMPING, CHAIN / problem.n**2)
+    if dual is not None:
+        least = EPS  # the curvature of a stiff valley may be far below the usual damping
+    solve, gain, error = None, math.inf, math.inf
+    for _ in until(deadline, STEPS):
+        value, blocked = pull.real.sum(), _blocked(problem, s, pull.imag)
+        gradient = pull.imag * ~blocked
+        previous, error = error, float(abs(gradient / weights).max())
+        slow = error > previous / FAST
+        stalled = slow and gain <= _negligible(problem, value, dual)
+        if error < CONVERGED or stalled or damping > MOST_DAMPING:
+            return unit(s), True
+        if (slow_steps := slow_steps - slow) < 0:
+            break
+
+        if solve is None or error > previous / REUSE or problem.constrained:
+            solve = _hessian_solver(C, s, y + damping * weights + PINNED * blocked)
+        if solve is None:
+            onset = ONSET * abs(gradient).sum() / weights.sum()
+            damping, gain = RAISE * max(damping, onset), math.inf
+            continue
+        turn = solve(gradient)
+        new, new_pull = _turned(problem, s, turn)
+        gain, new_y = gradient @ turn, new_pull.real
+        if dual is not None or new_y.sum() - value < GOOD * gain - noise:
+            new_y = (s.conj() * times(C, s * (1 + 1j * turn))).real
+            correction = solve((s.conj() * times(C, -s * turn**2 / 2)).imag * ~blocked)
+            new, new_pull = _turned(problem, s, turn + correction)
+
+        earned = new_pull.real.sum() - value + noise
+        if earned < 0:
+            damping, gain = RAISE * max(damping, ONSET * gain / (turn**2 @ weights)), math.inf
+        else:
+            s, pull, y = new, new_pull, new_y
+            damping = max(least, damping / (LOWER if earned > GOOD * gain else EASE))
+    return unit(s), False
+
+
+def _negligible(problem: Problem, value: float, dual: np.ndarray | None) -> float:
+    tolerance = problem.tolerance(value)
+    return NEGLIGIBLE * tolerance if dual is None else SLIGHT * (dual.sum() - value + tolerance)
+
+
+def _pull(C: Any, s: np.ndarray) -> np.ndarray:
+    return s.conj() * times(C, s)
+
+
+def _turned(problem: Problem, s: np.ndarray, turn: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the code after a step, and its pull."""
+    s = s * np.exp(1j * turn)
+    s = problem.project(s) if problem.constrained else s
+    return s, _pull(problem.C, s)
+
+
+def _blocked(problem: Problem, s: np.ndarray, gradient: np.ndarray) -> Any:
+    """Mark the entries that press against the end of their arc."""
+    if not problem.constrained:
+        return np.False_
+    return abs(problem.project(s * (1 + 1j * NUDGE * np.sign(gradient))) - s) < NUDGE / 2
+
+
+def _hessian_solver(C: Any, s: np.ndarray, diagonal: np.ndarray) -> Callable | None:
+    """Factorise Diag(diagonal) − Re(C ⊙ s̄sᵀ), if it is positive definite."""
+    if sparse.issparse(C):
+        lu = sparse_cholesky(slack((sparse.diags(s.conj()) @ C @ sparse.diags(s)).real, diagonal))
+        return lu and lu.solve
+    turned = C * s
+    turned *= s.conj()[:, None]
+    L, failed = lapack.dpotrf(slack(turned.real, diagonal).T, lower=1, clean=0, overwrite_a=1)
+    return None if failed else lambda b: lapack.dpotrs(L, b, lower=1)[0]

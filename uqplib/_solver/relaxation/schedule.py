@@ -1,0 +1,186 @@
+"""The order in which the relaxation's methods run, from the cheapest up.
+
+1. A code that is cheap to guess, for a semidefinite R or a banded one, may prove optimal at once.
+2. Burer–Monteiro runs for as long as its rate of convergence says that it will finish first.
+3. Otherwise the spectral relaxation gives a code and a bound, and the interior-point method goes
+   on from there.
+"""
+
+import math
+import time
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from ..._certificates.dual import DualCertificate
+from ..._core.factor import FactoredMatrix
+from ..._core.problem import times
+from ..._core.solution import Status
+from ..._search import Search
+from ..local.momentum import SMALL
+from . import burer_monteiro, graph, interior_point, spectral
+from .budget import Budget
+from .burer_monteiro import Point
+from .prover import Prover
+from .rounding import Rounder
+
+METHOD = "SDR"
+BANDED = 1 / 8  # C counts as banded if its mean modulus is below this share of its largest
+ALIGNED = 0.2  # a grown code is worth trying if it earns this share of Σ|Cₖₗ|
+THIN_RANK = 8  # the first columns for a sparse or factored C, where they are most of a step's cost
+WARM_UP = 24  # steps after which V rounds to codes as good as those of the converged V
+FAILURES = 2  # so many failed proofs show multipliers that converge far more slowly than V
+SLOW, MOST_PATIENCE = 60, 12  # codes get another helping of ascent for each 60 steps that V took
+PATIENCE = 4  # likewise after the interior-point method, if ascent can tell its codes apart
+# The interior-point method jams if it starts nearer to the boundary than to the optimum. So it
+# starts above n·λ by the geometric mean of the eigenvector's gaps before and after Newton's steps,
+# or above the row sums by this share of them.
+CLEARANCE = 0.3
+OVERESTIMATE = 4  # the least factor by which its estimate of the gap exceeds the true one
+
+
+def relax(search: Search) -> np.ndarray:
+    """Offer the relaxation's bound, and codes rounded from it. Return its factor V.
+
+    Alphabets and arcs are ignored: the bound holds for them too.
+    """
+    schedule = _Schedule(search)
+    schedule.guess()
+    V = None if schedule.codes.tight else schedule.solve()
+    return schedule.codes.best[:, None] if V is None or schedule.codes.tight else V
+
+
+def bound_at(search: Search, V: np.ndarray, method: str) -> None:
+    """Offer the bound that any V with unit rows supports, converged or not."""
+    Prover(search, Budget(search), method).bound_at(Point(search.problem.C, V))
+
+
+class _Schedule:
+    def __init__(self, search: Search) -> None:
+        self.search, self.problem, self.budget = search, search.problem, Budget(search)
+        self.prover = Prover(search, self.budget, METHOD)
+        self.codes = Rounder(search, self.budget, self.prover)
+        self.start: np.ndarray | None = None  # for the interior-point method
+        self.rounded_early = False
+
+    def guess(self) -> None:
+        problem, C, n = self.problem, self.problem.C, self.problem.n
+        if isinstance(C, FactoredMatrix):
+            if C.sign < 0:  # XXᴴ ⪰ 0
+                self.search.offer_bound(DualCertificate.of(problem, C.diagonal), METHOD)
+            return
+        y = spectral.own_diagonal(problem)
+        if problem.dense and n >= SMALL and y.min() > 0:  # as when a semidefinite R is minimised
+            self.spectral([y + self.budget.accuracy(y.sum()) / n])
+        if self.codes.wanted and self.start is None and problem.mass < BANDED * n * n:
+            s = graph.breadth_first_code(C, self.search.deadline)
+            if problem.value(s) > ALIGNED * problem.mass:
+                self.codes.ascend(s[:, None], 0.0)
+
+    def solve(self) -> np.ndarray:
+        point, solved = self.burer_monteiro()
+        if not (solved or self.codes.tight or self.search.status is not Status.BOUNDED):
+            if self.start is None and not isinstance(self.problem.C, FactoredMatrix):
+                least = self.budget.accuracy(point.value) / self.problem.n
+                self.spectral(spectral.spectral_shifts(self.problem, least))
+            if not self.codes.tight and (V := self.interior_point()) is not None:
+                return V
+        patience = 1 + min(point.steps // SLOW - 1, MOST_PATIENCE) if point.steps > SLOW else 1
+        if not self.rounded_early or patience > 1:
+            self.codes.gaussian(point.V, point.value, patience)
+        if self.codes.near(point.value):  # the relaxation may be tight after all
+            self.codes.gaussian(point.V, point.value, patience)
+        self.codes.finish(point.value)
+        if not (solved or self.codes.tight):
+            self.prover.bound_at(point)
+            if self.search.status is Status.BOUNDED:
+                self.search.status = Status.ITERATION_LIMIT
+        return point.V
+
+    def burer_monteiro(self) -> tuple[Point, bool]:
+        """Return the last point, and whether it is proven to solve the relaxation."""
+        problem, budget, codes, rng = self.problem, self.budget, self.codes, self.search.rng
+        rank = burer_monteiro.columns(problem.n) if problem.dense else THIN_RANK
+        run = burer_monteiro.iterates(
+            codes.objective, rank, rng, budget.climb_deadline, budget.can_widen
+        )
+        residuals = []
+        for point in run:
+            residuals.append((point.steps, point.residual))
+            if not budget.can_climb():
+                break
+            if point.steps < WARM_UP:
+                continue
+            if point.steps > WARM_UP and self.prover.converged_at(point):
+                return point, True
+            needed = point.steps + _steps_to_reach(self.prover.goal(point), residuals)
+            if budget.should_switch(
+                point.steps, math.inf if self.prover.failures >= FAILURES else needed
+            ):
+                break
+            # A long run needs a code in hand; a short one waits until the end is in sight.
+            if not self.rounded_early and (problem.n >= SMALL or needed < 2 * point.steps):
+                self.rounded_early = True
+                codes.gaussian(point.V, point.value)
+            if codes.tight or self.search.status is Status.MEMORY_LIMIT:
+                break
+        return point, False
+
+    def spectral(self, shifts: Iterable[np.ndarray]) -> None:
+        """Factorise at the first shift that allows it, and try the eigenvector as a code."""
+        problem = self.problem
+        for y in shifts:
+            if y.sum() > 2 * problem.mass or not self.budget.can_factorise():
+                return  # R's diagonal says less than the row sums do
+            if (factor := self.prover.factorise(problem.C, y)) is not None:
+                lowest, vector = spectral.lowest_eigenpair(problem.C, factor, self.search.rng)
+                del factor
+                rough = problem.value(self.codes.problem.project(vector))
+                self.codes.attempt(vector, 0.0, y)
+                gap = math.sqrt(abs((y.sum() - rough) * (y.sum() - max(rough, self.codes.value))))
+                self.start = y + max(0.0, gap / problem.n - lowest)
+                return
+
+    def interior_point(self) -> np.ndarray | None:
+        """Return the method's last V, or None if it cannot run."""
+        problem, budget = self.problem, self.budget
+        if budget.interior_steps() == math.inf:
+            return None
+        C = problem.C if problem.dense else problem.C.toarray()
+        start = problem.row_sums + CLEARANCE * problem.mass / problem.n
+        if self.start is not None and self.start.sum() < start.sum():
+            start = self.start
+        last, begin = None, time.perf_counter()
+        for last in interior_point.iterates(
+            start, partial(self.prover.factorise, C), self.search.rng
+        ):
+            accuracy, value = budget.accuracy(last.y.sum()), np.vdot(last.V, times(C, last.V)).real
+            if last.gap < OVERESTIMATE * accuracy or self.search.bound - value < accuracy:
+                break
+            if abs(last.forecast.sum() - value) < accuracy and self.prover.proves(
+                last.forecast, accuracy
+            ):
+                break
+            if not budget.can_climb(time.perf_counter() - begin):
+                break
+            begin = time.perf_counter()
+        else:
+            self.search.status = Status.ITERATION_LIMIT
+        if last is None:
+            return None
+        floor = max(value, last.y.sum() - last.gap)
+        if self.codes.wanted:
+            self.codes.attempt(last.reduced(), floor, last.y)
+        self.codes.gaussian(last.V, floor, 1 if self.codes.near(floor) else PATIENCE, last.y)
+        self.codes.finish(floor, last.y)
+        return last.V
+
+
+def _steps_to_reach(goal: float, residuals: list[tuple[int, float]]) -> float:
+    """Forecast the further steps, at the rate of the last half of the run."""
+    (then, before), (now, residual) = residuals[(len(residuals) - 1) // 2], residuals[-1]
+    if residual <= goal:
+        return 0.0
+    rate = math.log(before / residual) / (now - then) if before > residual else 0.0
+    return math.log(residual / goal) / rate if rate else math.inf
