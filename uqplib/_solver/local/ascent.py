@@ -16,7 +16,7 @@ from .newton import NOISE, newton
 TIE = 1e-6  # values this close are equal to single precision
 STEPS = 5  # in a round, and as many again for each factor of 8 in n
 THIN, FEWEST = 4, 4  # the first round keeps one code in THIN, and at least FEWEST
-BRISK = 0.85  # the momentum of a single pass above the tiny sizes, where it must cross plateaus
+BRISK, BRISK_SHARE = 0.85, 0.7  # with no patience: more momentum, and a shorter first round
 ROWS_A_LAP, LAPS = 200, 3  # from this n, each further round of the winner saves a Newton step
 LONG_ROUND = 60  # steps between checks, where ascent must converge without Newton's method
 LONG_MOMENTA = np.linspace(0.7, 0.95, 12)  # for those rounds: what is left is ever stiffer
@@ -45,11 +45,13 @@ def successive_halving(
     project = problem.project if problem.constrained else None
     steps = STEPS * patience * (1 + int(math.log(n + 0.5, 8)))
     beta = 1 - (1 - CODE_MOMENTUM) / math.sqrt(patience)
-    survivors = [max(FEWEST, S.shape[1] // THIN), 1]
-    if patience == 1 and not problem.constrained:
-        survivors, beta = ([1], beta) if n <= TINY else (survivors, BRISK)
-    for count in survivors:
-        S, values = objective.climb_codes(S, until(deadline, steps), project, beta)
+    rounds = [(steps, max(FEWEST, S.shape[1] // THIN)), (steps, 1)]  # and how many go on
+    if patience == 1 and not problem.constrained and n <= TINY:
+        del rounds[0]
+    elif patience == 1 and not problem.constrained:
+        rounds[0], beta = (int(BRISK_SHARE * steps), rounds[0][1]), BRISK
+    for length, count in rounds:
+        S, values = objective.climb_codes(S, until(deadline, length), project, beta)
         cut = np.sort(values)[-min(count, len(values))]
         S = S[:, values >= cut - TIE * abs(cut)][:, :count]
     if laps := min(LAPS, n // ROWS_A_LAP):

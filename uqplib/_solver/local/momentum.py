@@ -9,7 +9,7 @@ import copy
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -101,37 +101,39 @@ class Objective:
 
     def climb_factor(
         self, V: np.ndarray, before: np.ndarray, steps: range, deadline: float = math.inf
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Take these steps of a run with unit rows. Return V, and the V before it."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Take these steps of a run with unit rows. Return V, the V before it, and CV."""
         first = min(PLATEAU, BASE + PER_DOUBLING * math.log2(self.n))
         beta = max(first, 1 - FRICTION / (steps.start + len(steps) / 2))
+        product = self._running_product() if self.mixed else partial(times, self.C)
         held = self.small and steps.start < HOLD_UNTIL
         length = HOLD if held else len(steps)
         x, last = V.view(float), before.view(float)  # real arithmetic is the faster on rows
-        for done in range(0, len(steps), length):
-            ascend = (self._held_step if held else self._exact_step)(x.view(V.dtype), beta)
-            count = until(deadline, min(length, len(steps) - done))
-            x, last = heavy_ball(ascend, _normalise, x, last, beta, count)
-        return x.view(V.dtype), last.view(V.dtype)
 
-    def _exact_step(self, V: np.ndarray, beta: float) -> Callable:
-        """In mixed precision only the change in CV is rough, so its error vanishes with it."""
-        G, known = None, V
-
-        def ascend(x: np.ndarray) -> np.ndarray:
-            nonlocal G, known
-            now = x.view(V.dtype)
-            if self.mixed and G is not None:
-                G += self._single_product(now - known)
-            else:
-                G = times(self.C, now)
-            known, y = now, row_products(G, now)
+        def exact_step(x: np.ndarray) -> np.ndarray:
+            G = product(x.view(V.dtype)).view(float)
+            y = row_products(G, x)
             rate = STEP * (1 + beta) / (abs(y) + self.load)
             new = x * (1 + beta - rate * y)
-            new += rate * G.view(float)
+            new += rate * G
             return new
 
-        return ascend
+        for done in range(0, len(steps), length):
+            ascend = self._held_step(x.view(V.dtype), beta) if held else exact_step
+            count = until(deadline, min(length, len(steps) - done))
+            x, last = heavy_ball(ascend, _normalise, x, last, beta, count)
+        return x.view(V.dtype), last.view(V.dtype), product(x.view(V.dtype))
+
+    def _running_product(self) -> Callable[[np.ndarray], np.ndarray]:
+        """Return V ↦ CV. Only the change in V meets single precision, so the error fades with it."""
+        known: list[np.ndarray] = []
+
+        def product(V: np.ndarray) -> np.ndarray:
+            G = known[1] + self._single_product(V - known[0]) if known else times(self.C, V)
+            known[:] = V, G
+            return G
+
+        return product
 
     def _held_step(self, V: np.ndarray, beta: float) -> Callable:
         """With the multipliers y held still, the whole of `ascend` is one matrix."""

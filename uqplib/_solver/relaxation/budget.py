@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ..._core.solution import Status
 from ..._search import Search
+from ..local.momentum import TINY
 
 ACCURACY = 0.08  # the share of the tolerance by which the bound may exceed the relaxation's optimum
 CHEAP_DIGITS, FINE, FINEST = 32, 1e-3, 1e-11  # up to this n, a finer share, but no finer than this
@@ -18,6 +19,7 @@ FACTOR_COPIES = 16  # of V, at the peak of a step after widening
 INTERIOR_COPIES = 5  # of a dense C, at the peak of the interior-point method
 INTERIOR_FACTORISATIONS = 30  # the time of its first four iterations; fewer gain nothing
 INTERIOR_STEPS, INTERIOR_STEPS_A_ROW = 100, 0.6  # its usual run, in steps on a dense C (measured)
+TINY_INTERIOR_STEPS = 200  # likewise at tiny sizes, where steps are held and cost a third as much
 ROW_COST = 30  # what a step spends on a row besides the product, in stored entries of C
 WORK, FEWEST_STEPS, MOST_STEPS = 5_000_000, 1500, 6000  # without it: rows × steps, within limits
 
@@ -75,7 +77,7 @@ class Budget:
     def interior_steps(self) -> float:
         """Return how many steps cost as much as the interior-point method; infinity if too dear."""
         C, n = self.problem.C, self.problem.n
-        steps = INTERIOR_STEPS + INTERIOR_STEPS_A_ROW * n
+        steps = TINY_INTERIOR_STEPS if n <= TINY else INTERIOR_STEPS + INTERIOR_STEPS_A_ROW * n
         if not self.problem.dense:
             stored = C.nnz if sparse.issparse(C) else C.X.size
             steps *= max(1, n * n / (ROW_COST * n + stored) / COMPLEX_COST)

@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.problem import times
 from ..local.momentum import SMALL, TINY, Objective, row_products, unit_rows
 
 BURST = 12  # steps between two looks at V; a look costs about two steps
@@ -46,8 +45,8 @@ def gaussian(C: Any, rank: int, rng: np.random.Generator) -> np.ndarray:
 class Point:
     """A factor V after some steps, with its multipliers y, its value, and the residual ZV."""
 
-    def __init__(self, C: Any, V: np.ndarray, steps: int = 0) -> None:
-        G = times(C, V)
+    def __init__(self, V: np.ndarray, G: np.ndarray, steps: int = 0) -> None:
+        """G is CV."""
         self.V, self.steps, self.y = V, steps, row_products(G, V)[:, 0]
         self.ZV, self.value = self.y[:, None] * V - G, float(self.y.sum())
         self.residual = math.sqrt(len(V) * np.vdot(self.ZV, self.ZV).real)
@@ -113,8 +112,8 @@ def iterates(
     t, next_widening = 0, FIRST_WIDENING if n < SMALL else FIRST_WIDENING // 2
     while True:
         steps = range(t, t := t + max(BURST, t // STRETCH))
-        V, before = objective.climb_factor(V, before, steps, deadline)
-        yield (point := Point(C, V, t))
+        V, before, G = objective.climb_factor(V, before, steps, deadline)
+        yield (point := Point(V, G, t))
         if n > TINY or t >= TINY_BALANCE:
             T = point.rebalancing(objective.load[:, 0])
             V, move = unit_rows(V @ T), (V - before) @ T

@@ -30,7 +30,8 @@ BANDED = 1 / 8  # C counts as banded if its mean modulus is below this share of 
 ALIGNED = 0.2  # a grown code is worth trying if it earns this share of Σ|Cₖₗ|
 THIN_RANK = 8  # the first columns for a sparse or factored C, where they are most of a step's cost
 WARM_UP = 24  # steps after which V rounds to codes as good as those of the converged V
-FAILURES = 2  # so many failed proofs show multipliers that converge far more slowly than V
+RANK_ONE = 0.8  # with this share of its weight in one direction, V may be a single code
+FAILURES = 3  # so many failed proofs show multipliers that converge far more slowly than V
 SLOW, MOST_PATIENCE = 60, 12  # codes get another helping of ascent for each 60 steps that V took
 PATIENCE = 4  # likewise after the interior-point method, if ascent can tell its codes apart
 # The interior-point method jams if it starts nearer to the boundary than to the optimum. So it
@@ -53,7 +54,7 @@ def relax(search: Search) -> np.ndarray:
 
 def bound_at(search: Search, V: np.ndarray, method: str) -> None:
     """Offer the bound that any V with unit rows supports, converged or not."""
-    Prover(search, Budget(search), method).bound_at(Point(search.problem.C, V))
+    Prover(search, Budget(search), method).bound_at(Point(V, times(search.problem.C, V)))
 
 
 class _Schedule:
@@ -119,8 +120,7 @@ class _Schedule:
                 point.steps, math.inf if self.prover.failures >= FAILURES else needed
             ):
                 break
-            # A long run needs a code in hand; a short one waits until the end is in sight.
-            if not self.rounded_early and (problem.n >= SMALL or needed < 2 * point.steps):
+            if not self.rounded_early and _ripe(point, needed):
                 self.rounded_early = True
                 codes.gaussian(point.V, point.value)
             if codes.tight or self.search.status is Status.MEMORY_LIMIT:
@@ -177,9 +177,20 @@ class _Schedule:
         return last.V
 
 
+def _ripe(point: Point, needed: float) -> bool:
+    """Tell whether to round V now, rather than when the relaxation is solved.
+
+    A large problem needs a code in hand, in case of Ctrl-C. A small one waits until the end is in
+    sight, or until V looks like a single code.
+    """
+    V, n = point.V, len(point.V)
+    return bool(n >= SMALL or needed < 2 * point.steps or np.linalg.norm(V.conj().T @ V) > RANK_ONE * n)
+
+
 def _steps_to_reach(goal: float, residuals: list[tuple[int, float]]) -> float:
     """Forecast the further steps, at the rate of the last half of the run."""
-    (then, before), (now, residual) = residuals[(len(residuals) - 1) // 2], residuals[-1]
+    (then, before), now = residuals[(len(residuals) - 1) // 2], residuals[-1][0]
+    residual = min(residual for _, residual in residuals)  # new columns raise it for a while
     if residual <= goal:
         return 0.0
     rate = math.log(before / residual) / (now - then) if before > residual else 0.0
