@@ -9,17 +9,27 @@ from .._core.arcs import unit
 from .._core.problem import EPS, Problem, fingerprint, tolerance
 from .._core.solution import Solution, conclude
 from .local.ascent import leader, rounded
-from .local.momentum import Objective, row_products, unit_rows
+from .local.momentum import FLOOR, TINY, Objective, row_products, unit_rows
+from .local.newton import LEAST_DAMPING
 from .proofs import sphere_decoding
 from .relaxation.budget import ACCURACY
 from .relaxation.burer_monteiro import columns
+
+NODES = 3e5  # of sphere decoding for each problem; one that needs more is solved on its own
+WARM_UP = 16  # steps on V before it is rounded, to n/2 + 2 codes
+CODE_STEPS = 10  # for those codes, and one more for each two entries
+BURST = 32  # the fewest steps between two eigenvalue tests, which cost about as much
+MOST_STEPS = 600  # the few that need more go to the interior-point method on their own
+NEAR_MISS = 1e-5  # a relative gap this small may be a code that has not quite converged
+NEWTON_STEPS, SETTLED = 12, 1e-9  # Newton's method stops at this count, or this gain
+BACKTRACKS, SHORTEN = 4, 4  # a step that loses is shortened so often, by this factor
 
 
 def applies(problem: Problem) -> bool:
     """Tell whether problems like this one gain from being solved together."""
     if problem.constrained:
         return problem.n > 1 and sphere_decoding.applies(problem.n, problem.alphabet)
-    return 1 < problem.n <= 48
+    return 1 < problem.n <= TINY
 
 
 def solve(first: Problem, Rs: np.ndarray, rng: np.random.Generator) -> list[Solution | None]:
@@ -27,7 +37,7 @@ def solve(first: Problem, Rs: np.ndarray, rng: np.random.Generator) -> list[Solu
     C, problems = _normal_forms(first, Rs)
     if first.constrained:
         decoder = sphere_decoding.Decoder(C, first.arcs)
-        proofs = decoder.run(budget=3e5, running=lambda: True)
+        proofs = decoder.run(budget=NODES, running=lambda: True)
         return [
             proof and conclude(problem, s, proof[0], "enumeration", bound=proof[1])
             for problem, s, proof in zip(problems, decoder.codes, proofs, strict=True)
@@ -71,18 +81,18 @@ def _relax(
     objective, masses = Objective(C, row_sums), row_sums.sum(1)
     V = rng.standard_normal((n, 2 * columns(n) - 2)).view(complex)
     V = unit_rows(np.tile(V, (count, 1, 1)))
-    V, before = objective.climb_factor(V, V, range(16))
-    S, values = objective.climb_codes(unit(rounded(V, n // 2 + 2, rng)), range(10 + n // 2))
+    V, before, _ = objective.climb_factor(V, V, range(WARM_UP))
+    S, values = objective.climb_codes(unit(rounded(V, n // 2 + 2, rng)), range(CODE_STEPS + n // 2))
     codes = _newton(C, S[np.arange(count), :, leader(values)].astype(complex))
     y = (codes.conj() * (C @ codes[..., None])[..., 0]).real
     budget = ACCURACY * tolerance(y.sum(1), traces, tol, n, masses)
     multipliers, bounds = _bounds(C, y, budget)
     left = np.flatnonzero(bounds == np.inf)
-    objective, V, before, t = objective.subset(left), V[left], before[left], 16
-    while len(left) and t < 500 + 4 * n:
-        steps = range(t, t + max(32, t // 2))
-        (V, before), t = objective.climb_factor(V, before, steps), steps.stop
-        y = row_products(objective.C @ V, V)[..., 0]
+    objective, V, before, t = objective.subset(left), V[left], before[left], WARM_UP
+    while len(left) and t < MOST_STEPS:
+        steps = range(t, t + max(BURST, t // 2))
+        (V, before, G), t = objective.climb_factor(V, before, steps), steps.stop
+        y = row_products(G, V)[..., 0]
         multipliers[left], bounds[left] = _bounds(objective.C, y, budget[left])
         # A relaxation that is nearly rank one may point at a better code than the one found.
         s = unit((V @ V[:, 0, :, None].conj())[..., 0])
@@ -91,8 +101,10 @@ def _relax(
         kept = bounds[left] == np.inf
         left, objective, V, before = left[kept], objective.subset(kept), V[kept], before[kept]
     values = _values(C, codes)
-    gaps = bounds - values  # a near miss may be a code that has not quite converged
-    bounds[(gaps > tolerance(values, traces, tol, n, masses)) & (gaps < 1e-5 * values)] = np.inf
+    gaps = bounds - values
+    bounds[(gaps > tolerance(values, traces, tol, n, masses)) & (gaps < NEAR_MISS * values)] = (
+        np.inf
+    )
     return codes, multipliers, bounds
 
 
@@ -101,24 +113,28 @@ def _values(C: np.ndarray, s: np.ndarray) -> np.ndarray:
 
 
 def _newton(C: np.ndarray, s: np.ndarray) -> np.ndarray:
-    """Take Newton steps on the phases for as long as they gain; halve those that lose."""
+    """Take Newton steps on the phases for as long as they gain.
+
+    NumPy's stacked Cholesky fails as a whole, so this cannot damp as `newton` does. It reverses
+    and shortens steps instead.
+    """
     k, left = np.arange(C.shape[1]), np.arange(len(C))
     s = s / abs(s)
-    for _ in range(12):
+    for _ in range(NEWTON_STEPS):
         turned = s[left].conj()[:, :, None] * C[left] * s[left][:, None, :]
         pull, hessian = turned.sum(2), -turned.real
-        hessian[:, k, k] = pull.real + 1e-9
+        hessian[:, k, k] = pull.real + LEAST_DAMPING
         step = np.linalg.solve(hessian, pull.imag[..., None])[..., 0]
         gain = (step * pull.imag).sum(1)
         step *= (np.sign(gain) / np.maximum(1, 2 * abs(step).max(1)))[:, None]
-        for _ in range(4):
+        for _ in range(BACKTRACKS):
             new = s[left] * np.exp(1j * step)
-            lost = _values(C[left], new) < pull.real.sum(1) - 1e-12
+            lost = _values(C[left], new) < pull.real.sum(1) - FLOOR
             if not lost.any():
                 break
-            step[lost] /= 4
+            step[lost] /= SHORTEN
         s[left[~lost]] = new[~lost]
-        left = left[~lost & (abs(gain) > 1e-9)]
+        left = left[~lost & (abs(gain) > SETTLED)]
         if not len(left):
             break
     return s

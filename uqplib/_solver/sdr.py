@@ -12,6 +12,8 @@ from .._search import Search
 from .local.ascent import rounded
 from .relaxation import relax
 
+ENTRIES = 2**16  # of the codes drawn at a time, so that they stay in cache
+
 
 def sdr(
     R: Any,
@@ -69,7 +71,7 @@ def sdr(
     s, best, values = search.s, -np.inf, []
     with search.session():
         V = relax(search)
-        batch = max(1, 2**16 // problem.n)
+        batch = max(1, ENTRIES // problem.n)
         for done in range(0, draws, batch):
             S = problem.project(rounded(V, min(batch, draws - done), search.rng))
             values.append((S.conj() * times(problem.C, S)).real.sum(axis=0))

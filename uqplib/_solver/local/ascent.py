@@ -14,7 +14,7 @@ from .momentum import CODE_MOMENTUM, TINY, Objective, until
 from .newton import NOISE, newton
 
 TIE = 1e-6  # values this close are equal to single precision
-STEPS = 5  # in a round, and as many again for each factor of 8 in n
+STEPS, DOUBLINGS = 5, 3  # steps in a round, and as many again for each three doublings of n
 THIN, FEWEST = 4, 4  # the first round keeps one code in THIN, and at least FEWEST
 BRISK, BRISK_SHARE = 0.85, 0.7  # with no patience: more momentum, and a shorter first round
 ROWS_A_LAP, LAPS = 200, 3  # from this n, each further round of the winner saves a Newton step
@@ -43,7 +43,7 @@ def successive_halving(
     """Climb from the columns of S and return the winner. `patience` multiplies the steps."""
     n, S = problem.n, problem.project(S)
     project = problem.project if problem.constrained else None
-    steps = STEPS * patience * (1 + int(math.log(n + 0.5, 8)))
+    steps = STEPS * patience * (1 + int(math.log2(n)) // DOUBLINGS)
     beta = 1 - (1 - CODE_MOMENTUM) / math.sqrt(patience)
     rounds = [(steps, max(FEWEST, S.shape[1] // THIN)), (steps, 1)]  # and how many go on
     if patience == 1 and not problem.constrained and n <= TINY:

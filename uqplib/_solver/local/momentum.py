@@ -125,7 +125,7 @@ class Objective:
         return x.view(V.dtype), last.view(V.dtype), product(x.view(V.dtype))
 
     def _running_product(self) -> Callable[[np.ndarray], np.ndarray]:
-        """Return V ↦ CV. Only the change in V meets single precision, so the error fades with it."""
+        """Return V ↦ CV. Only the change in V is in single precision, so the error fades too."""
         known: list[np.ndarray] = []
 
         def product(V: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ INTERIOR_COPIES = 5  # of a dense C, at the peak of the interior-point method
 INTERIOR_FACTORISATIONS = 30  # the time of its first four iterations; fewer gain nothing
 INTERIOR_STEPS, INTERIOR_STEPS_A_ROW = 100, 0.6  # its usual run, in steps on a dense C (measured)
 TINY_INTERIOR_STEPS = 200  # likewise at tiny sizes, where steps are held and cost a third as much
-ROW_COST = 30  # what a step spends on a row besides the product, in stored entries of C
+ROW_COST, SPARSE_COST = 120, 4  # a step's work on a row, and on a stored entry, in dense entries
 WORK, FEWEST_STEPS, MOST_STEPS = 5_000_000, 1500, 6000  # without it: rows × steps, within limits
 
 DENSE_RATE = 6e10  # n³ a second, for a real Cholesky factorisation on one slow core
@@ -64,30 +64,27 @@ class Budget:
             return False
         return self.search.in_time(self.seconds - SHORT)
 
-    def should_switch(self, steps: int, needed: float) -> bool:
-        """Tell whether Burer–Monteiro should stop, given the steps taken and forecast in all."""
-        limit = self.interior_steps()
-        return needed > limit if limit < math.inf else steps >= self.step_limit()
-
     def step_limit(self) -> int:
         """Return the steps after which Burer–Monteiro gives up, if no other method can follow."""
         most = FEWEST_STEPS if self.problem.constrained else MOST_STEPS  # the bound is loose there
         return min(most, max(FEWEST_STEPS, WORK // self.problem.n))
 
     def interior_steps(self) -> float:
-        """Return how many steps cost as much as the interior-point method; infinity if too dear."""
+        """Return how many steps of Burer–Monteiro cost as much as the interior-point method."""
         C, n = self.problem.C, self.problem.n
         steps = TINY_INTERIOR_STEPS if n <= TINY else INTERIOR_STEPS + INTERIOR_STEPS_A_ROW * n
-        if not self.problem.dense:
-            stored = C.nnz if sparse.issparse(C) else C.X.size
-            steps *= max(1, n * n / (ROW_COST * n + stored) / COMPLEX_COST)
-            if steps > self.step_limit():
-                return math.inf
-        in_time = self.search.remaining > INTERIOR_FACTORISATIONS * _dense_seconds(C)
+        if self.problem.dense:
+            return steps
+        stored = C.nnz if sparse.issparse(C) else C.X.size
+        steps *= max(1, n * n / (ROW_COST * n + SPARSE_COST * stored))
+        return steps if steps <= self.step_limit() else math.inf
+
+    def can_run_interior_point(self) -> bool:
+        C, n = self.problem.C, self.problem.n
         return (
-            steps
-            if in_time and self._fits(INTERIOR_COPIES * n * n * C.dtype.itemsize)
-            else math.inf
+            self.interior_steps() < math.inf
+            and self.search.remaining > INTERIOR_FACTORISATIONS * _dense_seconds(C) + self._kept
+            and self._fits(INTERIOR_COPIES * n * n * C.dtype.itemsize)
         )
 
     def _fits(self, size: float) -> bool:

@@ -19,11 +19,13 @@ from ..._search import Search
 from . import spectral
 from .budget import Budget
 from .burer_monteiro import Point
+from .interior_point import Iterate
 
 ROUNDING = 4  # times n·eps·Σ|y|: a shift that lets a singular Z factorise, and adds next to nothing
 WIDEST = 0.45  # of the tolerance: the widest shift that leaves room for the rounding allowance
 NEAR = 30  # plain multipliers are worth a test once the residual is within so many accuracies
 CORRECTABLE = 32  # columns; correcting the multipliers costs their sixth power
+OVERESTIMATE = 4  # the least factor by which an iterate's gap exceeds its true one
 RETRY = 3  # after a failed test, the residual must fall so many times before the next
 
 
@@ -81,6 +83,14 @@ class Prover:
             return True
         self.failures, self._retry_below = self.failures + 1, point.residual / RETRY
         return False
+
+    def solved_at(self, iterate: Iterate, value: float) -> bool:
+        """Do likewise for an iterate of the interior-point method, whose V has this value."""
+        forecast = iterate.forecast.sum()
+        accuracy = self.budget.accuracy(forecast)
+        if min(iterate.gap / OVERESTIMATE, self.search.bound - value) < accuracy:
+            return True
+        return abs(forecast - value) < accuracy and self.proves(iterate.forecast, accuracy)
 
     def goal(self, point: Point) -> float:
         """Return the residual at which to test. Corrected multipliers err by its square."""

@@ -38,7 +38,6 @@ PATIENCE = 4  # likewise after the interior-point method, if ascent can tell its
 # starts above n·λ by the geometric mean of the eigenvector's gaps before and after Newton's steps,
 # or above the row sums by this share of them.
 CLEARANCE = 0.3
-OVERESTIMATE = 4  # the least factor by which its estimate of the gap exceeds the true one
 
 
 def relax(search: Search) -> np.ndarray:
@@ -62,10 +61,11 @@ class _Schedule:
         self.search, self.problem, self.budget = search, search.problem, Budget(search)
         self.prover = Prover(search, self.budget, METHOD)
         self.codes = Rounder(search, self.budget, self.prover)
-        self.start: np.ndarray | None = None  # for the interior-point method
-        self.rounded_early = False
+        self.start: np.ndarray | None = None  # multipliers for the interior-point method
+        self.rounded_early = self.tried_spectral = False
 
     def guess(self) -> None:
+        """Try the bounds and codes that R's form suggests."""
         problem, C, n = self.problem, self.problem.C, self.problem.n
         if isinstance(C, FactoredMatrix):
             if C.sign < 0:  # XXᴴ ⪰ 0
@@ -73,27 +73,25 @@ class _Schedule:
             return
         y = spectral.own_diagonal(problem)
         if problem.dense and n >= SMALL and y.min() > 0:  # as when a semidefinite R is minimised
-            self.spectral([y + self.budget.accuracy(y.sum()) / n])
+            self.eigenvector([y + self.budget.accuracy(y.sum()) / n])
         if self.codes.wanted and self.start is None and problem.mass < BANDED * n * n:
             s = graph.breadth_first_code(C, self.search.deadline)
             if problem.value(s) > ALIGNED * problem.mass:
                 self.codes.ascend(s[:, None], 0.0)
 
     def solve(self) -> np.ndarray:
+        """Solve the relaxation, round it, and return its factor."""
+        codes = self.codes
         point, solved = self.burer_monteiro()
-        if not (solved or self.codes.tight or self.search.status is not Status.BOUNDED):
-            if self.start is None and not isinstance(self.problem.C, FactoredMatrix):
-                least = self.budget.accuracy(point.value) / self.problem.n
-                self.spectral(spectral.spectral_shifts(self.problem, least))
-            if not self.codes.tight and (V := self.interior_point()) is not None:
-                return V
-        patience = 1 + min(point.steps // SLOW - 1, MOST_PATIENCE) if point.steps > SLOW else 1
+        if not (solved or codes.tight) and (V := self.interior_point()) is not None:
+            return V
+        patience = min(max(1, point.steps // SLOW), MOST_PATIENCE)
         if not self.rounded_early or patience > 1:
-            self.codes.gaussian(point.V, point.value, patience)
-        if self.codes.near(point.value):  # the relaxation may be tight after all
-            self.codes.gaussian(point.V, point.value, patience)
-        self.codes.finish(point.value)
-        if not (solved or self.codes.tight):
+            codes.gaussian(point.V, point.value, patience)
+        if codes.near(point.value):  # the relaxation may be tight after all
+            codes.gaussian(point.V, point.value, patience)
+        codes.finish(point.value)
+        if not (solved or codes.tight):
             self.prover.bound_at(point)
             if self.search.status is Status.BOUNDED:
                 self.search.status = Status.ITERATION_LIMIT
@@ -101,33 +99,45 @@ class _Schedule:
 
     def burer_monteiro(self) -> tuple[Point, bool]:
         """Return the last point, and whether it is proven to solve the relaxation."""
-        problem, budget, codes, rng = self.problem, self.budget, self.codes, self.search.rng
-        rank = burer_monteiro.columns(problem.n) if problem.dense else THIN_RANK
-        run = burer_monteiro.iterates(
-            codes.objective, rank, rng, budget.climb_deadline, budget.can_widen
-        )
+        budget, codes, prover = self.budget, self.codes, self.prover
+        rank = burer_monteiro.columns(self.problem.n) if self.problem.dense else THIN_RANK
         residuals = []
-        for point in run:
+        for point in burer_monteiro.iterates(
+            codes.objective, rank, self.search.rng, budget.climb_deadline, budget.can_widen
+        ):
             residuals.append((point.steps, point.residual))
             if not budget.can_climb():
                 break
             if point.steps < WARM_UP:
                 continue
-            if point.steps > WARM_UP and self.prover.converged_at(point):
+            if point.steps > WARM_UP and prover.converged_at(point):
                 return point, True
-            needed = point.steps + _steps_to_reach(self.prover.goal(point), residuals)
-            if budget.should_switch(
-                point.steps, math.inf if self.prover.failures >= FAILURES else needed
-            ):
-                break
+            needed = point.steps + _steps_to_reach(prover.goal(point), residuals)
+            if prover.failures >= FAILURES or needed > budget.interior_steps():
+                self.spectral(point)
+                if budget.can_run_interior_point():
+                    break
             if not self.rounded_early and _ripe(point, needed):
                 self.rounded_early = True
                 codes.gaussian(point.V, point.value)
             if codes.tight or self.search.status is Status.MEMORY_LIMIT:
                 break
+            if point.steps >= budget.step_limit():
+                self.spectral(point)
+                break
         return point, False
 
-    def spectral(self, shifts: Iterable[np.ndarray]) -> None:
+    def spectral(self, point: Point) -> None:
+        """Try the spectral relaxation, once, if it can give a code or a start."""
+        useful = self.codes.wanted or self.budget.can_run_interior_point()
+        if self.tried_spectral or not useful or isinstance(self.problem.C, FactoredMatrix):
+            return
+        self.tried_spectral = True
+        if self.start is None and self.budget.can_climb(self.budget.seconds):
+            least = self.budget.accuracy(point.value) / self.problem.n
+            self.eigenvector(spectral.spectral_shifts(self.problem, least))
+
+    def eigenvector(self, shifts: Iterable[np.ndarray]) -> None:
         """Factorise at the first shift that allows it, and try the eigenvector as a code."""
         problem = self.problem
         for y in shifts:
@@ -145,24 +155,19 @@ class _Schedule:
     def interior_point(self) -> np.ndarray | None:
         """Return the method's last V, or None if it cannot run."""
         problem, budget = self.problem, self.budget
-        if budget.interior_steps() == math.inf:
+        if not budget.can_run_interior_point():
             return None
         C = problem.C if problem.dense else problem.C.toarray()
         start = problem.row_sums + CLEARANCE * problem.mass / problem.n
         if self.start is not None and self.start.sum() < start.sum():
             start = self.start
         last, begin = None, time.perf_counter()
-        for last in interior_point.iterates(
-            start, partial(self.prover.factorise, C), self.search.rng
-        ):
-            accuracy, value = budget.accuracy(last.y.sum()), np.vdot(last.V, times(C, last.V)).real
-            if last.gap < OVERESTIMATE * accuracy or self.search.bound - value < accuracy:
-                break
-            if abs(last.forecast.sum() - value) < accuracy and self.prover.proves(
-                last.forecast, accuracy
+        factorise = partial(self.prover.factorise, C)
+        for last in interior_point.iterates(start, factorise, self.search.rng):
+            value = float(np.vdot(last.V, times(C, last.V)).real)
+            if self.prover.solved_at(last, value) or not budget.can_climb(
+                time.perf_counter() - begin
             ):
-                break
-            if not budget.can_climb(time.perf_counter() - begin):
                 break
             begin = time.perf_counter()
         else:
@@ -184,7 +189,9 @@ def _ripe(point: Point, needed: float) -> bool:
     sight, or until V looks like a single code.
     """
     V, n = point.V, len(point.V)
-    return bool(n >= SMALL or needed < 2 * point.steps or np.linalg.norm(V.conj().T @ V) > RANK_ONE * n)
+    return bool(
+        n >= SMALL or needed < 2 * point.steps or np.linalg.norm(V.conj().T @ V) > RANK_ONE * n
+    )
 
 
 def _steps_to_reach(goal: float, residuals: list[tuple[int, float]]) -> float:
