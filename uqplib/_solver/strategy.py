@@ -52,8 +52,7 @@ def run(search: Search, prove: bool, shared: Shared | None = None) -> None:
     problem = search.problem
     if problem.alphabet:
         shared = shared or Shared(copy.deepcopy(search.rng))
-        if search.running() and sphere_decoding.applies(problem.n, problem.alphabet):
-            branch_and_bound.solve_if_small(search)
+        sphere_decoding.tighten(search, prove=False, quick_size=sphere_decoding.FIRST_SIZE)
     if prove and problem.n > LOW_RANK_FIRST:
         low_rank.tighten(search, max_rank=2)
     if not search.running():

@@ -23,7 +23,6 @@ SHORT = 10  # those stages, and a tabu search with no record, get one step in so
 ON_ALPHABET = 1e-5  # a start this close to the alphabet is in it, though given in single precision
 STARTS = ("centred chirp", "chirp", "kick", "random")  # in turn, to mix good guesses with chance
 KICK = (0.5, 1)  # radians of noise on the best code: enough to leave its basin, and stay near
-JITTER = 0.1  # radians of noise on a chirp, whose symmetry a gradient would never break
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,4 +186,4 @@ def _start(
     low, high = region.max_doppler + 1, n / (region.max_delay + 1)
     q = low if index == 0 else low + (high - low) * rng.random()
     centre = np.pi if kind == "centred chirp" else rng.uniform(0, 2 * np.pi)
-    return np.pi * q * k**2 / n + centre * k + JITTER * rng.standard_normal(n)
+    return np.pi * q * k**2 / n + centre * k

@@ -121,8 +121,14 @@ def test_it_is_repeatable_and_ends_when_the_tolerance_is_out_of_reach():
     assert first.bound == second.bound and first.gap < 1e-8 * first.value
 
 
+def test_a_stage_whose_certificates_keep_failing_gives_up(monkeypatch):
+    (R,), tries = loose(7), []
+    monkeypatch.setattr(lasserre.Stage, "certify", lambda stage, blocks: tries.append(blocks))
+    assert not tightened(R).optimal and 0 < len(tries) < lasserre.MAX_ROUNDS / 2
+
+
 def test_it_keeps_to_its_memory_by_using_fewer_pivots():
-    (R,), memory = loose(32), lasserre._bytes(32, 8)
+    (R,), memory = loose(48), lasserre._bytes(48, 8)
     tracemalloc.start()
     sol = tightened(R, memory=memory)
     peak = tracemalloc.get_traced_memory()[1]
@@ -134,7 +140,7 @@ def test_it_keeps_to_its_memory_by_using_fewer_pivots():
 
 def test_ctrl_c_keeps_the_best_certificate(monkeypatch):
     # The widest gap of several, which no subset of the products closes.
-    R, advance = min(loose(32, 10), key=lambda R: uqp.solve(R).gamma), Blocks.advance
+    R, advance = min(loose(48, 10), key=lambda R: uqp.solve(R).gamma), Blocks.advance
 
     def interrupted(blocks, *arguments):
         if blocks.pinned:

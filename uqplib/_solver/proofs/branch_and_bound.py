@@ -25,9 +25,7 @@ from .box_relaxation import Hulls, multipliers
 from .tree_budget import Budget, fits
 
 # What is tried.
-QUICK_CODES, MOST_CODES = 3e5, 5e8  # partial codes worth enumerating, without and with `prove`
 QUICK_SECONDS = 0.08  # for the tree without `prove`
-SMALL, QUICK_SIZE = 40, 64  # up to these n, a quick enumeration beats the SDR; and sometimes ends
 BRANCHING_SIZE = 100  # above it, the few cuts made without `prove` gain nothing
 DENSE_SIZE = 1000  # a sparse or factored matrix is multiplied out up to here
 PROOF_SIZE, CODE_SHARE = 150, 0.6  # above this n a proof is unlikely, so codes get this of the time
@@ -41,24 +39,14 @@ ROUNDING = 1e-9  # a relative difference that may be rounding
 # The bound of a box.
 RANK, NOISE = 0.5, 0.15  # columns of V over √n; noise that revives those its parent left empty
 STEPS = (16, 32, 64, 128, 256)  # the gradient steps after which a box is looked at
-ENTRIES_A_STEP = 8  # a look costs an eigensolve, so the first waits for n over this many steps
-LOAD = 0.8  # of the load that is safe on whole spheres; the hulls damp the steps too
 EXACT_SIZE = 300  # up to here, the best code's own multipliers are worth an eigensolve
 INTERIOR_SIZE, INTERIOR_ALPHABET = 32, 16  # that method is dear above, and blind to fewer phases
-
-
-def solve_if_small(search: Search) -> None:
-    """Solve a small alphabet problem outright, if a short enumeration will do it."""
-    if search.problem.n <= SMALL:
-        sphere_decoding.decode(search, QUICK_CODES)
 
 
 def tighten(search: Search, prove: bool) -> None:
     """Tighten the bound: with a small fixed effort or, if `prove`, for as long as allowed."""
     problem, n = search.problem, search.problem.n
-    enumerable = sphere_decoding.applies(n, problem.alphabet) and (prove or n <= QUICK_SIZE)
-    if enumerable and search.running():
-        sphere_decoding.decode(search, MOST_CODES if prove else QUICK_CODES)
+    sphere_decoding.tighten(search, prove)
     # With a free global phase the root adds little to the SDR, so only branching would help.
     worthwhile = prove or n <= BRANCHING_SIZE or not problem.free_phase
     dense = problem.dense or (n <= DENSE_SIZE and not problem.free_phase)
@@ -165,7 +153,7 @@ class _Tree:
             self.record(self.roots, boxes, *multipliers(self.C, Hulls(boxes), V)[1:])
             self.offer()
         if self.search.running():
-            self.load = LOAD * Objective(self.C, self.problem.row_sums).load[:, 0]
+            self.load = Objective(self.C, self.problem.row_sums).load[:, 0]
             self.bound(self.roots, V, ROOT_ACCURACY)
 
     def branch(self, count: int) -> None:
@@ -194,8 +182,8 @@ class _Tree:
         noise = self.search.rng.standard_normal((n, self.rank, 1 if self.real else 2))
         V, hulls = V + NOISE / math.sqrt(self.rank) * noise.view(V.dtype), Hulls(boxes)
         hulls.project(V)
-        before, looks = V, [end for end in STEPS[:-1] if end >= n // ENTRIES_A_STEP]
-        for start, end in itertools.pairwise([0, *looks, STEPS[-1]]):
+        before = V
+        for start, end in itertools.pairwise([0, *STEPS]):
             if interior := self.interior and end == STEPS[-1]:
                 value, x, y, w, t = interior_boxes(C, boxes, done)
                 budget.spend("interior", len(nodes))
@@ -237,10 +225,8 @@ class _Tree:
         """Offer the best of the codes in the rows of S, if it is `promising` or a record."""
         search, values = self.search, ((S.conj() @ self.C) * S).real.sum(1)
         if promising or values.max() > search.value + ROUNDING * abs(search.value):
-            s, continuous = S[values.argmax()], self.problem.alphabet is None
-            search.offer_code(
-                newton.newton(self.problem, s, search.deadline)[0] if continuous else s
-            )
+            s, m = S[values.argmax()], self.problem.alphabet
+            search.offer_code(s if m else newton.newton(self.problem, s, search.deadline)[0])
 
     def offer(self) -> int:
         """Offer the smallest subtree that proves the best bound so far; return the cuts made."""

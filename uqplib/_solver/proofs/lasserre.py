@@ -20,7 +20,8 @@ from ..local import ascent
 from ..relaxation import relax
 from .lasserre_blocks import MAX_COLUMNS, STEPS, Blocks, Stacks
 
-SUBSETS = {4: 257, 8: 32, 16: 64, 32: 128, 64: 256}  # pivots: the least n at which they pay
+# For each number of pivots, the least n at which its early bound is worth delaying the whole.
+SUBSETS = {4: 257, 8: 48, 16: 64, 32: 128, 64: 256}
 FEATURES = 10  # directions of the SDR's factor by which the pivots are told apart
 CODES, SLICES = 8, 4  # random combinations of V's columns, and slices of each, polished in a round
 ROUGH_STEPS, FINE_STEPS = 120, 500  # of Lanczos: after a round, and before a certificate
@@ -29,7 +30,7 @@ SINGLE = 1e-4  # below this relative gap, single precision is too coarse
 MAX_ROUNDS, PATIENCE = 200, 10  # in a stage, and in a row without progress if no stage follows
 PROGRESS, PINNED_PROGRESS = 0.1, 0.02  # relative falls that count: in the gap, and in its aim
 # The penalty σ. A large one gains more in a round, and a small one errs less.
-SIGMA, PINNED_SIGMA, RESTART_SIGMA = 3.0, 20.0, 50.0  # to start from
+SIGMA, PINNED_SIGMA, RESTART_SIGMA = 3.0, 20.0, 60.0  # to start from
 LEAST_SIGMA, MOST_SIGMA, GROWTH = 0.1, 1000, 1.5  # it rises more slowly than it halves
 BOLDNESS, STALL, CLOSE, ROOM = 8, 4, 1e-5, 3  # see `penalty`
 # The costs of a stage.
@@ -103,7 +104,8 @@ class Stage:
                 return
             gap, aim = self.gap(self.lowest(blocks.A, ROUGH_STEPS)), self.gap(level)
             nearer = pinned and aim + PINNED_PROGRESS * abs(aim) < best_aim
-            idle = 0 if nearer or gap < (1 - PROGRESS) * best else idle + 1
+            # A gap that looks closed either ends the stage or was misjudged, so it is no progress.
+            idle = 0 if nearer or search.tolerance <= gap < (1 - PROGRESS) * best else idle + 1
             if gap < min(best, search.bound - search.value):
                 kept = blocks.A
             best, best_aim, unchecked = min(best, gap), min(best_aim, aim), unchecked + 1

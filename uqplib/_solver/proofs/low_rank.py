@@ -155,6 +155,7 @@ def _affordable(search: Search) -> bool:
 
 
 def _time_to_factorise(search: Search) -> bool:
+    """Tell whether the residual can be bounded by a factorisation, with time to spare."""
     return 2 * factorisation_cost(search.problem.C)[1] <= search.remaining
 
 

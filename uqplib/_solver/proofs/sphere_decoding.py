@@ -13,11 +13,12 @@ from ..._core.arcs import Arcs
 from ..._search import Search
 
 MAX_SIZE, MAX_ALPHABET = 128, 256  # beyond these, too few enumerations end to repay preparing one
+QUICK_SIZE, FIRST_SIZE = 64, 40  # up to these n, a quick one may end; and is tried before the SDR
+QUICK_CODES, MOST_CODES = 3e5, 5e8  # partial codes worth enumerating, without and with `prove`
 CODES_A_SECOND = 3e6  # for planning
 OVERRUN = 4  # an enumeration may exceed its budget by this factor, as the estimate is rough
 SAMPLE = 400  # partial codes followed for that estimate
-DOMINANCE = 1.05  # y starts at this multiple of the row sums, so that Z is definite
-FLOOR = 1e-3  # added to that start, and the least relative radius that the sphere is shaped for
+FLOOR = 1e-3  # added to the row sums to make Z definite; also the sphere's least relative size
 NEWTON_STEPS = 0.25  # for each entry: a larger enumeration repays a better sphere
 BEAM = 1 / 32  # the width of the beam search, over n², for the same reason
 
@@ -27,9 +28,12 @@ def applies(n: int, alphabet: int | None) -> bool:
     return alphabet is not None and alphabet <= MAX_ALPHABET and n <= MAX_SIZE
 
 
-def decode(search: Search, budget: float) -> None:
-    """Prove the optimum by enumeration, unless that would take over `budget` partial codes."""
-    problem, proof = search.problem, None
+def tighten(search: Search, prove: bool, quick_size: int = QUICK_SIZE) -> None:
+    """Prove the optimum by enumeration, unless that would take too many partial codes."""
+    problem, proof, budget = search.problem, None, MOST_CODES if prove else QUICK_CODES
+    wanted = applies(problem.n, problem.alphabet) and (prove or problem.n <= quick_size)
+    if not (wanted and search.running()):
+        return
     decoder = Decoder(problem.C[None], problem.arcs, search.s[None])
     search.offer_code(decoder.codes[0])
     few = len(decoder.sphere.roots) ** (problem.n - 1) < budget
@@ -56,7 +60,7 @@ class Decoder:
         self.C, self.arcs = C, arcs
         self.codes = np.tile(arcs.point(arcs.low), (len(C), 1)) if codes is None else codes.copy()
         self.values = (self.codes.conj() * (C @ self.codes[..., None])[..., 0]).real.sum(1)
-        self.y, n = DOMINANCE * abs(C).sum(2) + FLOOR, C.shape[1]
+        self.y, n = abs(C).sum(2) + FLOOR, C.shape[1]
         for steps in (2, 2 + int(NEWTON_STEPS * n)):  # the first code sets the second's radius
             inverse = self._barrier(steps)
             self.order = _order(inverse, arcs)
