@@ -31,11 +31,12 @@ ALIGNED = 0.2  # a grown code is worth trying if it earns this share of 危|C鈧栤
 THIN_RANK = 8  # the first columns for a sparse or factored C, where they are most of a step's cost
 WARM_UP = 24  # steps after which V rounds to codes as good as those of the converged V
 RANK_ONE = 0.8  # with this share of its weight in one direction, V may be a single code
+STIFF = 8  # a large C whose spectrum reaches so many times further down than up throttles the steps
 FAILURES = 3  # so many failed proofs show multipliers that converge far more slowly than V
 SLOW, MOST_PATIENCE = 60, 12  # codes get another helping of ascent for each 60 steps that V took
 PATIENCE = 4  # likewise after the interior-point method, if ascent can tell its codes apart
 # The interior-point method jams if it starts nearer to the boundary than to the optimum. So it
-# starts above n路位 by the geometric mean of the eigenvector's gaps before and after Newton's steps,
+# starts above n路位 by the geometric mean of the eigenvector's gap and the least gap known,
 # or above the row sums by this share of them.
 CLEARANCE = 0.3
 
@@ -108,7 +109,9 @@ class _Schedule:
             residuals.append((point.steps, point.residual))
             if not budget.can_climb():
                 break
-            if point.steps < WARM_UP:
+            if codes.objective.mixed and codes.objective.load.sum() > STIFF * abs(point.value):
+                self.spectral(point)
+            if point.steps < WARM_UP and not codes.tight:
                 continue
             if point.steps > WARM_UP and prover.converged_at(point):
                 return point, True
@@ -135,10 +138,13 @@ class _Schedule:
         self.tried_spectral = True
         if self.start is None and self.budget.can_climb(self.budget.seconds):
             least = self.budget.accuracy(point.value) / self.problem.n
-            self.eigenvector(spectral.spectral_shifts(self.problem, least))
+            self.eigenvector(spectral.spectral_shifts(self.problem, least), point.value)
 
-    def eigenvector(self, shifts: Iterable[np.ndarray]) -> None:
-        """Factorise at the first shift that allows it, and try the eigenvector as a code."""
+    def eigenvector(self, shifts: Iterable[np.ndarray], floor: float = 0.0) -> None:
+        """Factorise at the first shift that allows it, and try the eigenvector as a code.
+
+        The relaxation's optimum is at least `floor`.
+        """
         problem = self.problem
         for y in shifts:
             if y.sum() > 2 * problem.mass or not self.budget.can_factorise():
@@ -146,9 +152,10 @@ class _Schedule:
             if (factor := self.prover.factorise(problem.C, y)) is not None:
                 lowest, vector = spectral.lowest_eigenpair(problem.C, factor, self.search.rng)
                 del factor
-                rough = problem.value(self.codes.problem.project(vector))
+                rough = max(0.0, problem.value(self.codes.problem.project(vector)))
                 self.codes.attempt(vector, 0.0, y)
-                gap = math.sqrt(abs((y.sum() - rough) * (y.sum() - max(rough, self.codes.value))))
+                known = max(rough, floor, self.codes.value)
+                gap = math.sqrt(abs((y.sum() - rough) * (y.sum() - known)))
                 self.start = y + max(0.0, gap / problem.n - lowest)
                 return
 
