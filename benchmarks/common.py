@@ -3,6 +3,8 @@
 import json
 import os
 import platform
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from importlib import metadata
@@ -39,3 +41,25 @@ def write(topic: str, rows: list[dict[str, Any]]) -> None:
     partial = RESULTS / f"{topic}.partial"
     partial.write_text(f'{{"setting": {json.dumps(setting)}, "rows": [\n{lines}\n]}}\n')
     partial.replace(RESULTS / f"{topic}.json")
+
+
+def run_parts(topic: str, parts: dict[str, Callable], thread_counts: list[int]) -> None:
+    """Run and store the parts that the command line names, or all.
+
+    Each runs in a new process, since SDPA's BLAS takes its threads from the environment.
+    """
+    if sys.argv[1:2] == ["--child"]:
+        for row in parts[sys.argv[2]]():
+            print(json.dumps(row), flush=True)
+        return
+    for part in sys.argv[1:] or parts:
+        rows = [row for row in read(topic) if row["part"] != part]
+        for threads in thread_counts:
+            limits = {f"{x}_NUM_THREADS": str(threads) for x in ("OMP", "OPENBLAS", "MKL")}
+            command = [sys.executable, "-m", f"benchmarks.{topic}", "--child", part]
+            output = subprocess.check_output(command, env=os.environ | limits, text=True)
+            for line in output.splitlines():
+                if line.startswith("{"):  # SDPA prints too
+                    print(part, threads, line, flush=True)
+                    rows.append({"part": part, "threads": threads} | json.loads(line))
+        write(topic, rows)

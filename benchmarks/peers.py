@@ -11,7 +11,7 @@ import numpy as np
 from .common import timed
 
 SOLVERS = ("SDPA", "SCS", "CLARABEL")
-FORMS = ("dual", "primal")
+VARIANTS = [(solver, form) for form in ("dual", "primal") for solver in SOLVERS]
 
 
 def cvxpy_relaxation(
@@ -58,14 +58,32 @@ def capped_relaxation(R: np.ndarray, solver: str, form: str, threads: int, cap: 
         child.join()
 
 
+def fastest(R: np.ndarray, variants: list[tuple[str, str]], threads: int) -> list[tuple[str, str]]:
+    """Return the variants that come within 3× of the best, which is first."""
+    times: dict[tuple[str, str], float] = {}
+    for variant in variants:
+        if result := capped_relaxation(
+            R, *variant, threads, 1 + 3 * min(times.values(), default=600)
+        ):
+            times[variant] = result[0]
+    ranked = sorted(times, key=times.__getitem__)
+    return [variant for variant in ranked if times[variant] < 3 * times[ranked[0]]]
+
+
+def spare_sdpa() -> None:
+    """Do not charge SDPA for the residuals that its wrapper ends with.
+
+    CVXPY never reads them, and their eigensolver can take ten times as long as the solve.
+    """
+    from sdpap import sdpaputils
+
+    sdpaputils.get_primalerror = sdpaputils.get_dualerror = lambda *args: 0.0
+
+
 def _serve(pipe: Any, R: np.ndarray, solver: str, form: str, threads: int) -> None:
     import resource
 
-    from sdpap import sdpaputils
-
-    # SDPA's wrapper ends with residuals that CVXPY never reads, and whose eigensolver can take ten
-    # times as long as the solve. The peer is not charged for them.
-    sdpaputils.get_primalerror = sdpaputils.get_dualerror = lambda *args: 0.0
+    spare_sdpa()
     resource.setrlimit(resource.RLIMIT_AS, (12 * 2**30,) * 2)  # Clarabel's need grows as n⁴
     cvxpy_relaxation(R[:4, :4], solver, form, threads)
     pipe.send("ready")

@@ -43,6 +43,40 @@ def speed(part: str) -> str:
     return markdown(["Case", "Threads", "uqplib", "Reference", ratio, "Notes"], lines)
 
 
+def kinds() -> str:
+    """Each ratio is that of the seed on which we do worst."""
+    rows = {(row["kind"], row["n"]): row for row in read("kinds") if "kind" in row}
+    lines = []
+    for kind in dict.fromkeys(kind for kind, _ in rows):
+        line: list[object] = [kind]
+        for row in (rows[kind, n] for n in (64, 256, 1024)):
+            shares = np.divide(row["seconds"], row["reference_seconds"])
+            worst = shares.argmax()
+            ratio = f"{shares[worst]:.2g}" if row["n"] == 1024 else f"{1 / shares[worst]:.3g}×"
+            line += [duration(row["seconds"][worst]), f"**{ratio}**"]
+        gap = rows[kind, 256]["gap"]
+        lines.append([*line, f"{row['copies_of_R']:.1f}", f"{gap:.1g}" if gap else "proven"])
+    header = (
+        "Kind, n = 64, Faster by, n = 256, Faster by, n = 1024, `eigh`s, Copies of R, Gap at 256"
+    )
+    return markdown(header.split(", "), lines)
+
+
+def poses() -> str:
+    lines = [
+        [
+            duration(row["time_limit"]) if row["time_limit"] else "none",
+            duration(row["seconds"]),
+            f"**{row['seconds'] / row['reference_seconds']:.2g}**",
+            *(f"{row[key]:.3f}" for key in ("value", "bound")),
+            row["status"],
+        ]
+        for row in read("kinds")
+        if row["part"] == "poses"
+    ]
+    return markdown(["Time limit", "Time", "`eigh`s", "Value", "Lower bound", "Status"], lines)
+
+
 def proofs() -> str:
     lines = []
     for name, group in groupby(read("proofs"), lambda row: row["name"]):
@@ -84,7 +118,7 @@ def gset() -> str:
 
 def write_tables() -> None:
     """Replace what stands between <!-- name --> and <!-- end --> in each page."""
-    tables = {"proofs": proofs, "maxcut": maxcut, "gset": gset}
+    tables = {"kinds": kinds, "poses": poses, "proofs": proofs, "maxcut": maxcut, "gset": gset}
 
     def fill(match: re.Match) -> str:
         name = match[1]

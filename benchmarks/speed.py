@@ -5,7 +5,6 @@
 Every row has our seconds, the reference's seconds from the same run, and a check of accuracy.
 """
 
-import json
 import os
 import subprocess
 import sys
@@ -21,7 +20,7 @@ import uqplib as uqp
 from uqplib.experiments import random_matrix
 
 from . import peers
-from .common import read, timed, write
+from .common import run_parts, timed
 
 Row = dict[str, Any]
 SEEDS = (1001, 1002, 1003)
@@ -47,16 +46,11 @@ def by_turns(*contenders: Callable[[], tuple[float, Any]]) -> list[tuple[float, 
 def cvxpy() -> Iterator[Row]:
     """Code and bound against the peer's bound alone. Variants 3× behind the best drop out."""
     for kind in ("random", "Case 2"):
-        variants = [(solver, form) for form in peers.FORMS for solver in peers.SOLVERS]
+        variants = peers.VARIANTS
         for n in (16, 64, 256, 512):
-            Rs, results = matrices(kind, n), dict[tuple[str, str], Any]()
-            for variant in variants:
-                cap = 1 + 3 * min((seconds for seconds, _ in results.values()), default=600)
-                if result := peers.capped_relaxation(Rs[0], *variant, THREADS, cap):
-                    results[variant] = result
-            ranked = sorted(results, key=lambda variant: results[variant][0])
-            variants = [v for v in ranked if results[v][0] < 3 * results[ranked[0]][0]]
-            peer = [partial(peers.capped_relaxation, R, *ranked[0], THREADS, 600) for R in Rs]
+            Rs = matrices(kind, n)
+            variants = peers.fastest(Rs[0], variants, THREADS)
+            peer = [partial(peers.capped_relaxation, R, *variants[0], THREADS, 600) for R in Rs]
             pairs = map(by_turns, (partial(time_solve, R) for R in Rs), peer)
             ours, theirs = zip(*pairs, strict=True)
             answers: list = [(R, a[1], *b[1]) for R, a, b in zip(Rs, ours, theirs, strict=True)]
@@ -64,7 +58,7 @@ def cvxpy() -> Iterator[Row]:
                 "case": f"{kind}, n = {n}",
                 "seconds": np.mean([seconds for seconds, _ in ours]),
                 "reference_seconds": np.mean([seconds for seconds, _ in theirs]),
-                "reference": " ".join(ranked[0]),
+                "reference": " ".join(variants[0]),
                 "bound_error": max(abs(uqp.verify(R, sol) / v - 1) for R, sol, v, _ in answers),
                 "code_ratio": min(
                     sol.value / peers.best_rounding(R, X) for R, sol, _, X in answers
@@ -175,26 +169,5 @@ PARTS = {
 }
 
 
-def main(parts: list[str]) -> None:
-    """Run each part in a new process, since SDPA's BLAS takes its threads from the environment."""
-    for part in parts or PARTS:
-        rows = [row for row in read("speed") if row["part"] != part]
-        for threads in sorted({1, os.cpu_count() or 1}):
-            env = os.environ | {
-                f"{x}_NUM_THREADS": str(threads) for x in ("OMP", "OPENBLAS", "MKL")
-            }
-            command = [sys.executable, "-m", "benchmarks.speed", "--child", part]
-            output = subprocess.check_output(command, env=env, text=True)
-            for line in output.splitlines():
-                if line.startswith("{"):  # SDPA prints too
-                    print(part, threads, line, flush=True)
-                    rows.append({"part": part, "threads": threads} | json.loads(line))
-        write("speed", rows)
-
-
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--child"]:
-        for row in PARTS[sys.argv[2]]():
-            print(json.dumps(row), flush=True)
-    else:
-        main(sys.argv[1:])
+    run_parts("speed", PARTS, sorted({1, os.cpu_count() or 1}))
