@@ -4,6 +4,7 @@ Most tests compare a bound with exact arithmetic. Where real errors stay far bel
 case, the test supplies a LAPACK that errs by as much as its error analysis permits.
 """
 
+import itertools
 import math
 from dataclasses import replace
 from fractions import Fraction
@@ -15,10 +16,10 @@ from scipy import sparse
 from scipy.sparse import linalg as sparse_linalg
 
 import uqplib as uqp
-from uqplib._certificates import dual
+from uqplib._certificates import blocks, dual
 from uqplib._certificates.cones import ConeCertificate, Cones
 from uqplib._certificates.dual import DualCertificate, cholesky_allowance, deficit, sparse_cholesky
-from uqplib._certificates.enumeration import EnumerationCertificate
+from uqplib._certificates.enumeration import Enumeration, EnumerationCertificate
 from uqplib._certificates.moments import MomentCertificate
 from uqplib._certificates.tree import box_bounds
 from uqplib._core.arcs import Arcs
@@ -39,7 +40,7 @@ def test_row_sums_allow_for_their_rounding():
 )
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_a_factorisation_can_succeed_on_an_indefinite_matrix(allowance, dtype):
-    pairs = [(-total(Z), allowance(Z)) for Z in (singular(6, s, dtype) for s in range(200))]
+    pairs = [(-total(Z), allowance(Z)) for Z in (singular(3 + s % 4, s, dtype) for s in range(200))]
     assert all(shortfall <= allowed for shortfall, allowed in pairs)
     assert any(shortfall > 0 and allowed < math.inf for shortfall, allowed in pairs)
 
@@ -59,6 +60,19 @@ def test_multipliers_that_leave_z_singular_prove_the_verdict(form):
         y = Z.diagonal() * (1 - 4 * EPS)
         gap = DualCertificate(y).bound(problem) - problem.value(np.ones(201))
         assert 0 <= gap <= problem.tolerance(problem.value(np.ones(201)))
+
+
+def test_multipliers_that_factorise_by_luck_give_a_true_bound():
+    for seed in range(200):
+        problem = Problem(Z := singular(6, seed), minimize=True)
+        assert DualCertificate(Z.diagonal()).bound(problem, quick=True) >= total(problem.C)
+
+
+def test_sparse_factors_that_agree_exactly_still_hide_rounding():
+    """The last pivot is 1 − 2⁻⁶⁰ − 2⁻⁶⁰, which rounds up to 1."""
+    a, Z = 2.0**-30, np.eye(3)
+    Z[2, :2] = Z[:2, 2] = a
+    assert dual._sparse_allowance(sparse.csc_array(Z)) >= 2 * a * a
 
 
 def test_the_allowance_for_a_long_chain_is_near_that_of_one_sum():
@@ -85,8 +99,16 @@ def test_a_bad_pivot_proves_nothing(Z):
         assert cholesky_allowance(Z.copy()) == deficit(Z.copy(), quick=True) == math.inf
 
 
+def test_no_shift_mends_a_matrix_that_is_not_finite():
+    assert deficit(np.array([[1, np.nan], [np.nan, 1]])) == math.inf
+
+
 def test_positive_pivots_off_the_diagonal_are_refused():
-    assert sparse_cholesky(sparse.csc_array([[1.0, 1, 1], [1, 1, 2], [1, 2, 1]])) is None
+    for entries in itertools.product([1, 2, 3], repeat=6):
+        Z = np.zeros((3, 3))
+        Z[np.triu_indices(3)] = entries
+        Z += np.triu(Z, 1).T
+        assert np.linalg.eigvalsh(Z)[0] > -1e-9 or sparse_cholesky(sparse.csc_array(Z)) is None
 
 
 def test_superlu_is_never_given_a_zero_diagonal(monkeypatch):
@@ -125,6 +147,12 @@ def test_enumeration_allows_for_its_values_and_never_prunes_the_best_code(size):
         assert certificate.bound(problem) >= best
 
 
+@pytest.mark.parametrize("y", [-1, np.nan])
+def test_enumeration_does_not_prune_by_a_bad_pivot(y):
+    with pytest.raises(ValueError, match="Diag"):
+        Enumeration(np.zeros((1, 1, 1)), np.array([[y]]), LEAF[None], Arcs.of(1, 2, None))
+
+
 def test_enumeration_may_visit_more_codes_on_another_machine():
     R = positive(8, 0) - 1
     sol = uqp.solve(R, alphabet=2)
@@ -135,9 +163,23 @@ def test_enumeration_may_visit_more_codes_on_another_machine():
 
 def test_blocks_that_cancel_do_not_hide_their_trace():
     huge = 2.0**60
-    blocks = np.array([[[60, -0.5], [-0.5, huge]], [[256 - huge, -0.5], [-0.5, 60]]])
-    certificate = MomentCertificate(np.arange(2), blocks, np.zeros((0, 2, 2)))
+    stack = np.array([[[60, -0.5], [-0.5, huge]], [[256 - huge, -0.5], [-0.5, 60]]])
+    certificate = MomentCertificate(np.arange(2), stack, np.zeros((0, 2, 2)))
     assert 60 + 256 + 60 <= certificate.bound(Problem([[0, 1], [1, 0]])) < math.inf
+
+
+def test_blocks_allow_for_a_factorisation_of_the_order_of_all_products():
+    n = 30
+    stack, order = np.tile(np.eye(n), (n, 1, 1)), n * (n + 1) // 2
+    bound = MomentCertificate(np.arange(n), stack, stack[:0]).bound(Problem(np.eye(n)))
+    assert bound >= n * n * (1 + order * EPS / 2)
+
+
+def test_a_box_allows_for_the_worst_order_of_summation():
+    n = 200
+    C, zero = 1 - np.eye(n), np.zeros((1, n))
+    bounds, _ = box_bounds(C, Arcs(zero, zero), zero, zero, C.sum()[None])
+    assert bounds[0] >= C.sum() * (1 + n * EPS / 2)
 
 
 def test_a_box_of_one_code_allows_for_its_value():
@@ -195,9 +237,30 @@ def test_a_ceiling_allows_for_the_errors_in_its_vertex_and_height(n, depth):
 
 def test_a_ceiling_holds_however_badly_its_plane_is_found(monkeypatch):
     cones = Cones.orthants(np.ones((4, 2), complex))
-    monkeypatch.setattr(np.linalg, "solve", lambda U, g: np.ones_like(g))
+    monkeypatch.setattr(np.linalg, "solve", lambda U, g: -np.ones_like(g))
     assert (cones.ceilings() >= 4 * 2**0.5).all()
 
 
 def test_a_flat_cone_has_no_ceiling():
     assert Cones(np.ones((4, 2)), np.ones((1, 3, 3)), np.ones((1, 3)), 1).ceilings() == math.inf
+
+
+def test_the_sums_over_blocks_and_outside_them_allow_for_their_rounding():
+    for seed in SEEDS:
+        problem, bounds = Problem(positive(6, seed)), positive(2, seed)[0].tolist()
+        assert blocks.outside(problem, np.full(6, -1)) >= total(problem.C)
+        assert blocks.total(problem, np.zeros(6, int), bounds) >= total(np.array(bounds))
+
+
+def test_a_block_allows_for_its_own_normal_form():
+    n = 100
+    problem = Problem(positive(n, 0))
+    part = DualCertificate.of(problem, problem.row_sums)
+    whole = blocks.BlockCertificate.of(np.zeros(n, int), [part])
+    assert whole.bound(problem) >= part.bound(problem) + n * EPS / 2 * problem.mass
+
+
+def test_blocks_that_only_rounding_joins_are_unconnected():
+    labels = np.arange(2)
+    assert blocks.turn_freely(Problem([[1, 1e-17], [1e-17, 1]]), labels)
+    assert not blocks.turn_freely(Problem([[1, 1e-9], [1e-9, 1]]), labels)

@@ -96,6 +96,19 @@ def test_an_early_verdict_still_verifies_but_a_new_one_is_held_to_the_promise():
         uqp.verify(R, replace(sol, rounding=new.rounding))
 
 
+def test_an_early_bound_is_allowed_the_rounding_that_it_was_promised():
+    R = matrix("wishart", 40, 0)
+    sol = uqp.solve(R)
+    shaved = claiming(sol, bound=sol.bound - 5 * sol.rounding)
+    assert uqp.verify(R, replace(shaved, rounding=None)) == pytest.approx(sol.bound)
+    with pytest.raises(ValueError, match="proves a bound"):
+        uqp.verify(R, shaved)
+
+
+def test_couplings_that_are_only_rounding_do_not_identify_a_matrix():
+    uqp.verify([[1, 1e-17], [1e-17, 1]], uqp.solve([[1, -2e-17], [-2e-17, 1]]))
+
+
 def test_another_machines_rounding_is_accepted():
     R = singular(20, 0)
     sol = uqp.solve(R, minimize=True)
@@ -119,6 +132,7 @@ def test_a_matrix_rebuilt_with_other_rounding_is_accepted():
     sol = uqp.solve(R)
     assert uqp.verify(R / 3 * 3, sol) == pytest.approx(sol.bound)
     assert uqp.verify(R * (1 - 1e-14), sol) == pytest.approx(sol.bound)
+    uqp.verify(R, replace(sol, fingerprint=sol.fingerprint * (1 + 1e-12)))
 
 
 @given(seeds, st.floats(-1, 1), st.sampled_from(["dense", "sparse", "factor"]), st.booleans())

@@ -9,6 +9,7 @@ from cases import KINDS, matrix
 from exact import positive, promised, singular, total
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import hadamard
 
 import uqplib as uqp
 from uqplib._certificates.dual import DualCertificate
@@ -30,6 +31,14 @@ def test_the_widest_gap_that_passes_is_within_the_promise(kind, n, seed, tol):
     verdicts = [conclude(problem, s, DualCertificate(s.real), "", bound=b) for b in bounds]
     assert verdicts[0].optimal and not verdicts[-1].optimal
     assert all(sol.gap <= promised(R, sol) for sol in verdicts if sol.optimal)
+
+
+def test_converting_a_gap_to_the_units_of_r_does_not_take_it_past_the_promise():
+    for seed in range(200):
+        problem, s = Problem(R := positive(3, seed) * (1 - np.eye(3)), tol=0), np.ones(3, complex)
+        bound = problem.value(s) + problem.tolerance(problem.value(s))
+        sol = conclude(problem, s, DualCertificate(s.real), "", bound=bound)
+        assert not sol.optimal or sol.gap <= promised(R, sol)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -95,7 +104,7 @@ def test_the_reported_bound_allows_for_the_normal_form(sign):
         assert sign * Fraction(bound) >= sign * total(R)
 
 
-@pytest.mark.parametrize("entry", [0.1, 0.3, 0.7, 1.1])
+@pytest.mark.parametrize("entry", [0.3, 0.7, 1 / 3, 1 / 7, np.pi, np.e])
 def test_the_bound_of_a_wide_factor_allows_for_forming_the_product(entry):
     F, best = uqp.Factor(np.full((2, 10**6), entry)), 4 * 10**6 * Fraction(entry) ** 2
     sol = uqp.solve(F, tol=0)
@@ -109,14 +118,14 @@ def test_a_product_is_within_its_stated_error(d):
     assert abs(total(gram(X)) - 4 * d * Fraction(0.3) ** 2) <= gram_error(X)
 
 
-def test_the_bound_of_a_tall_factor_allows_for_scaling_it():
-    """The columns are so many that Σ|Rₖₗ| is far above its lower bound."""
-    X = np.random.default_rng(0).integers(1, 10**6, (400, 399)) * 1.0
+def test_the_bound_of_a_tall_factor_allows_for_its_product():
+    """The rows are nearly orthogonal, so Σ|Rₖₗ| is far less than what is added up to make it."""
+    X = 0.3 * hadamard(256)[:, 1:]
     problem = Problem(uqp.Factor(X))
-    worst = (
-        2 * 2.0**-53 * sum(total(column) ** 2 for column in X.T)
-    )  # each entry off by half an ulp
-    assert problem.outer_bound(0.0) - problem.outer(0.0) >= 2 * worst
+    # A sum of √d terms may be out by √d half-ulps, in each entry of the product.
+    worst = 16 * 2.0**-53 * sum(total(column) ** 2 for column in abs(X).T)
+    for form in (problem, problem.formed()):
+        assert form.outer_bound(0.0) - form.outer(0.0) >= worst
 
 
 @pytest.mark.parametrize("m", [3, 7, 12, 100])
@@ -132,8 +141,8 @@ def test_limits_that_cross_by_rounding_fix_the_phase():
 
 
 def test_a_full_turn_from_any_start_is_the_whole_circle():
-    low = np.linspace(-7, 7, 101)
-    assert Arcs.of(101, None, (low, low + 2 * np.pi)).whole.all()
+    low = np.arange(-360, 360)
+    assert Arcs.of(720, None, (np.radians(low), np.radians(low + 360))).whole.all()
 
 
 def test_a_tiny_entry_has_a_phase():

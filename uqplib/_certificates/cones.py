@@ -76,15 +76,14 @@ class ConeCertificate:
         """
         X, C, n = self.factor(problem), problem.C, problem.n
         noise = float(parts.numbers(self.noise, "noise", (), problem.scale, "fi"))
-        norms = np.linalg.norm(X, axis=1)
-        rounding = SUMS * sum_error(n) * (float(norms.sum()) ** 2 + problem.mass)
         if isinstance(C, FactoredMatrix):  # ±YYᴴ − XXᴴ has the eigenvalues of a small matrix
             T = np.asarray(np.linalg.qr(np.hstack([C.X, X]), mode="r"))
             signs = np.repeat([C.sign, -1], [C.X.shape[1], X.shape[1]])
             top = np.linalg.eigvalsh((T * signs) @ T.conj().T)[-1]
             top += SUMS * sum_error(n) * len(T) * np.linalg.norm(T) ** 2
-            return n * max(float(top), 0.0) - C.sign * float(C.diagonal.sum()) + rounding
-        C = parts.dense(problem)
+            return n * max(float(top), 0.0) - C.sign * float(C.diagonal.sum())
+        C, norms = parts.dense(problem), np.linalg.norm(X, axis=1)
+        rounding = SUMS * sum_error(n) * (float(norms.sum()) ** 2 + problem.mass)
         Z = X @ X.conj().T
         Z -= C
         np.fill_diagonal(Z, 0)  # now Z = −E

@@ -10,7 +10,6 @@ from . import checks
 
 EPS = float(np.finfo(float).eps)
 LEAST_WIDTH = 32  # columns in a matrix product: with fewer, it waits on memory
-RESCALING = 3  # roundings that dividing X by a square root and making XXᴴ Hermitian may add
 
 
 class Factor:
@@ -84,8 +83,8 @@ def gram(X: np.ndarray) -> np.ndarray:
 
 
 def gram_error(X: np.ndarray) -> float:
-    """Bound the sum of the errors in the entries of `gram`, even if X was first rescaled."""
-    return (_width(X) + X.shape[1] / _width(X) + RESCALING) * EPS * gross(X)
+    """Bound the sum of the errors in the entries of `gram`."""
+    return (_width(X) + X.shape[1] / _width(X)) * EPS * gross(X)
 
 
 def _width(X: np.ndarray) -> int:
