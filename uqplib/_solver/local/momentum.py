@@ -7,6 +7,7 @@ convergence of iteration methods", USSR Comput. Math. Math. Phys. 4(5), 1964.
 
 import copy
 import math
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
@@ -35,7 +36,7 @@ def row_products(A: np.ndarray, B: np.ndarray) -> np.ndarray:
 
 
 def unit_rows(V: np.ndarray) -> np.ndarray:
-    return V * (1 / np.sqrt(row_products(V, V) + np.finfo(float).tiny))
+    return V * (1 / np.sqrt(row_products(V, V) + sys.float_info.min))
 
 
 def until(deadline: float, count: int) -> Iterator[int]:

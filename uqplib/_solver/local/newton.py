@@ -31,7 +31,8 @@ MOST_DAMPING = 1e3  # of the row sums; steps this short fail only through roundi
 LEAST_DAMPING = 1e-9  # keeps rounding from sliding the code along a flat optimum
 CHAIN = 0.1  # over n²: below the least curvature of a chain, which the damping must not hide
 CONVERGED = 1e-14  # the gradient, over the row sums, that rounding leaves
-NEGLIGIBLE, SLIGHT = 1e-4, 1e-3  # a slow step ends the run at these shares of tolerance, or gap
+NEGLIGIBLE, SLIGHT = 1e-4, 3e-3  # a slow step ends the run at these shares of tolerance, or gap
+FAR = 0.01  # Gauss–Newton steps go on while each closes this share of the gap
 NOISE = 5 * EPS  # of Σ|Cₖₗ|: a loss this small is rounding
 NUDGE, PINNED = 1e-7, 1e20  # a turn in radians that finds an arc's end; the curvature given there
 
@@ -48,8 +49,9 @@ def newton(
     Entries that press against the end of their arc stay there. The run ends early once it has
     taken `slow_steps` outside the quadratic phase.
 
-    `dual` is any y with Diag(y) − C ⪰ 0. It makes the first step a Gauss–Newton one, which is
-    sound even where s is too rough for its own multipliers to mean anything.
+    `dual` is any y with Diag(y) − C ⪰ 0. It gives Gauss–Newton steps, which are sound even where s
+    is too rough for its own multipliers to mean anything. They are taken while they gain well, as
+    in Fletcher and Xu's hybrid method for least squares (IMA J. Numer. Anal. 7, 1987).
     """
     C, weights, noise = problem.C, problem.row_sums + FLOOR, NOISE * problem.mass
     pull = _pull(C, s)
@@ -59,8 +61,8 @@ def newton(
         least = EPS  # the curvature of a stiff valley may be far below the usual damping
     solve, gain, error = None, math.inf, math.inf
     for _ in until(deadline, STEPS):
-        value, blocked = pull.real.sum(), _blocked(problem, s, pull.imag)
-        gradient = pull.imag * ~blocked
+        value, free = pull.real.sum(), _free(problem, s, pull.imag)
+        gradient = pull.imag * free
         previous, error = error, float(abs(gradient / weights).max())
         slow = error > previous / FAST
         stalled = slow and gain <= _negligible(problem, value, dual)
@@ -70,7 +72,7 @@ def newton(
             break
 
         if solve is None or error > previous / REUSE or problem.constrained:
-            solve = _hessian_solver(C, s, y + damping * weights + PINNED * blocked)
+            solve = _hessian_solver(C, s, y + damping * weights + PINNED * (1 - free))
         if solve is None:
             onset = ONSET * abs(gradient).sum() / weights.sum()
             damping, gain = RAISE * max(damping, onset), math.inf
@@ -80,14 +82,15 @@ def newton(
         gain, new_y = gradient @ turn, new_pull.real
         if dual is not None or new_y.sum() - value < GOOD * gain - noise:
             new_y = (s.conj() * times(C, s * (1 + 1j * turn))).real
-            correction = solve((s.conj() * times(C, -s * turn**2 / 2)).imag * ~blocked)
+            correction = solve((s.conj() * times(C, -s * turn**2 / 2)).imag * free)
             new, new_pull = _turned(problem, s, turn + correction)
 
         earned = new_pull.real.sum() - value + noise
         if earned < 0:
             damping, gain = RAISE * max(damping, ONSET * gain / (turn**2 @ weights)), math.inf
         else:
-            s, pull, y = new, new_pull, new_y
+            far = dual is not None and earned > FAR * (dual.sum() - value)
+            s, pull, y = new, new_pull, dual if far else new_y
             damping = max(least, damping / (LOWER if earned > GOOD * gain else EASE))
     return unit(s), False
 
@@ -108,11 +111,11 @@ def _turned(problem: Problem, s: np.ndarray, turn: np.ndarray) -> tuple[np.ndarr
     return s, _pull(problem.C, s)
 
 
-def _blocked(problem: Problem, s: np.ndarray, gradient: np.ndarray) -> Any:
-    """Mark the entries that press against the end of their arc."""
+def _free(problem: Problem, s: np.ndarray, gradient: np.ndarray) -> Any:
+    """Return 0 for the entries that press against the end of their arc, and 1 for the others."""
     if not problem.constrained:
-        return np.False_
-    return abs(problem.project(s * (1 + 1j * NUDGE * np.sign(gradient))) - s) < NUDGE / 2
+        return 1
+    return abs(problem.project(s * (1 + 1j * NUDGE * np.sign(gradient))) - s) >= NUDGE / 2
 
 
 def _hessian_solver(C: Any, s: np.ndarray, diagonal: np.ndarray) -> Callable | None:

@@ -112,7 +112,8 @@ def _inverse_iteration(W: np.ndarray, V: np.ndarray) -> tuple[np.ndarray, np.nda
     d = _schur_solve(W, V, 0.0, np.ones(len(V)))
     product = blas.zhemm if W.dtype.kind == "c" else blas.dsymm
     U = np.ascontiguousarray(product(1, W, d[:, None] * V, lower=1))
-    return unit_rows(U), d, float(row_products(U, U).max()) - 1
+    squares = row_products(U, U)
+    return U * squares**-0.5, d, float(squares.max()) - 1
 
 
 def _schur_solve(W: np.ndarray, V: np.ndarray, mu: float, b: np.ndarray) -> np.ndarray:

@@ -17,8 +17,8 @@ from .budget import Budget
 from .prover import Prover
 
 ROUNDINGS, FEWEST, ENTRIES = 32, 4, 2**18  # codes from each V; fewer at large n, to stay in cache
-TRIAL = 6  # slow Newton steps for a code on trial: one that is nearly optimal needs fewer
-VALLEY = 40  # further steps for the best of them; later ones gain about 1% of the gap
+TRIAL = 4  # slow Newton steps for a code on trial: one that is nearly optimal needs fewer
+VALLEY = 25  # further steps for the best of them; later ones gain about 1% of the gap
 NEAR = 2e-3  # within this share of the relaxation's value, a code may prove optimal
 
 

@@ -35,6 +35,7 @@ STIFF = 8  # a large C whose spectrum reaches so many times further down than up
 FAILURES = 3  # so many failed proofs show multipliers that converge far more slowly than V
 SLOW, MOST_PATIENCE = 60, 12  # codes get another helping of ascent for each 60 steps that V took
 PATIENCE = 4  # likewise after the interior-point method, if ascent can tell its codes apart
+ATTEMPTS = 3  # roundings of its V; a small problem has few local maxima, and gets one
 # The interior-point method jams if it starts nearer to the boundary than to the optimum. So it
 # starts above n·λ by the geometric mean of the eigenvector's gap and the least gap known,
 # or above the row sums by this share of them.
@@ -184,7 +185,8 @@ class _Schedule:
         floor = max(value, last.y.sum() - last.gap)
         if self.codes.wanted:
             self.codes.attempt(last.reduced(), floor, last.y)
-        self.codes.gaussian(last.V, floor, 1 if self.codes.near(floor) else PATIENCE, last.y)
+        for _ in range(1 if problem.n < SMALL else ATTEMPTS):
+            self.codes.gaussian(last.V, floor, 1 if self.codes.near(floor) else PATIENCE, last.y)
         self.codes.finish(floor, last.y)
         return last.V
 
