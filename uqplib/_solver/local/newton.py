@@ -89,8 +89,8 @@ def newton(
         if earned < 0:
             damping, gain = RAISE * max(damping, ONSET * gain / (turn**2 @ weights)), math.inf
         else:
-            far = dual is not None and earned > FAR * (dual.sum() - value)
-            s, pull, y = new, new_pull, dual if far else new_y
+            s, pull = new, new_pull
+            y = dual if dual is not None and earned > FAR * (dual.sum() - value) else new_y
             damping = max(least, damping / (LOWER if earned > GOOD * gain else EASE))
     return unit(s), False
 

@@ -76,7 +76,7 @@ class _Schedule:
         y = spectral.own_diagonal(problem)
         if problem.dense and n >= SMALL and y.min() > 0:  # as when a semidefinite R is minimised
             self.eigenvector([y + self.budget.accuracy(y.sum()) / n])
-        if self.codes.wanted and self.start is None and problem.mass < BANDED * n * n:
+        if self.codes.wanted and problem.mass < BANDED * n * n:
             s = graph.breadth_first_code(C, self.search.deadline)
             if problem.value(s) > ALIGNED * problem.mass:
                 self.codes.ascend(s[:, None], 0.0)
@@ -173,11 +173,9 @@ class _Schedule:
         factorise = partial(self.prover.factorise, C)
         for last in interior_point.iterates(start, factorise, self.search.rng):
             value = float(np.vdot(last.V, times(C, last.V)).real)
-            if self.prover.solved_at(last, value) or not budget.can_climb(
-                time.perf_counter() - begin
-            ):
+            took, begin = time.perf_counter() - begin, time.perf_counter()
+            if self.prover.solved_at(last, value) or not budget.can_climb(took):
                 break
-            begin = time.perf_counter()
         else:
             self.search.status = Status.ITERATION_LIMIT
         if last is None:
