@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import uqplib as uqp
+from uqplib._certificates.dual import DualCertificate
+from uqplib._core.problem import Problem
 
 
 def forms(X):
@@ -76,3 +78,25 @@ def test_a_noiseless_graph(form):
 
 def test_a_diagonal_product_whose_couplings_are_all_rounding():
     check(np.linalg.qr(gaussian(0, 100, 6))[0].T, "factor")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_limits_a_thousand_turns_away(seed):
+    far = 2000 * np.pi
+    check(gaussian(seed, 5, 2), "dense", phase_bounds=(far - 1, far + 1.5), tol=0, time_limit=0.1)
+
+
+def test_a_huge_factor_with_no_couplings():
+    R = forms(1e60 * np.eye(201, 1))
+    sol = uqp.solve(R["factor"], minimize=True, alphabet=7)
+    assert sol.bound <= uqp.verify(R["dense"], sol) <= sol.value
+
+
+@pytest.mark.parametrize("minimize", [False, True])
+def test_quick_multipliers_for_a_factor_must_be_fit_for_its_product(minimize):
+    X = gaussian(0, 201, 1)
+    factor, dense = (Problem(R, minimize=minimize) for R in (uqp.Factor(X), X @ X.conj().T))
+    size = abs(X[:, 0])
+    short = DualCertificate(0.9 * (size**2 if minimize else size * (size.sum() - size)))
+    assert short.bound(factor, quick=True) == np.inf
+    assert dense.scale * short.bound(dense) <= factor.scale * short.bound(factor) < np.inf

@@ -126,16 +126,22 @@ def test_multipliers_for_a_factor_allow_for_its_small_eigenproblem():
     for seed in SEEDS:
         problem = Problem(uqp.Factor(np.random.default_rng(seed).random(201)))
         x, diagonal = problem.C.X[:, 0], problem.C.diagonal
-        certificate = DualCertificate.of(problem, 0.9 * x * x.sum() - diagonal)
-        assert certificate.bound(problem, quick=True) >= total(x) ** 2 - total(diagonal)
+        certificate = DualCertificate.of(problem, (1 - EPS) * x * x.sum() - diagonal)
+        assert total(x) ** 2 - total(diagonal) <= certificate.bound(problem, quick=True) < math.inf
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("minimize", [False, True])
 def test_negative_multipliers_for_a_factor_prove_nothing_false(minimize):
     x = np.resize([1.0, -1.0], 202)
     problem = Problem(uqp.Factor(x), minimize=minimize)
     best = problem.value(np.ones(202) if minimize else x)
     assert DualCertificate(np.full(202, -5.0)).bound(problem, quick=True) >= best
+
+
+def test_multipliers_a_rounding_short_of_a_factors_diagonal_prove_its_sign():
+    problem = Problem(uqp.Factor(np.ones(202)), minimize=True)
+    assert 202 <= DualCertificate(np.full(202, 1 - 2 * EPS)).bound(problem, quick=True) < 203
 
 
 @pytest.mark.parametrize("size", [1, 1e9])

@@ -44,7 +44,8 @@ class DualCertificate:
 
         It is Σy and the allowance, however small the least eigenvalue of Z.
         """
-        y, sums = parts.numbers(self.y, "y", (problem.n,), problem.scale), problem.row_sums
+        y = parts.numbers(self.y, "y", (problem.n,), problem.scale, clip=True)
+        sums = problem.row_sums
         is_dominant = dominant(problem, y)
         if quick and not is_dominant:
             return _factorised_bound(problem.C, y)
@@ -62,11 +63,15 @@ def dominant(problem: Problem, y: np.ndarray) -> bool:
 
 
 def _shifted_bound(problem: Problem, y: np.ndarray) -> float:
-    """Raise y until Z factorises: by its least eigenvalue if C is dense, and then by rounding."""
-    size = abs(y) + problem.row_sums
+    """Raise y until Z factorises: by what it lacks, unless C is sparse, and then by rounding."""
+    C, size = problem.C, abs(y) + problem.row_sums
     if problem.dense:
-        y = y + max(0.0, -np.linalg.eigvalsh(slack(problem.C, y))[0])
-    bounds = (_factorised_bound(problem.C, y + shift * (size + size.mean())) for shift in SHIFTS)
+        y = y + max(0.0, -np.linalg.eigvalsh(slack(C, y))[0])
+    elif isinstance(C, FactoredMatrix):
+        d = y + C.sign * C.diagonal
+        lacking = -d.min() if C.sign < 0 else _excess(C.X, d)[0] * abs(d).max()
+        y = y + max(0.0, lacking) if lacking < math.inf else y
+    bounds = (_factorised_bound(C, y + shift * (size + size.mean())) for shift in SHIFTS)
     return next((bound for bound in bounds if bound < math.inf), math.inf)
 
 
@@ -157,14 +162,21 @@ def _sparse_allowance(Z: Any) -> float:
 
 
 def _low_rank_bound(C: FactoredMatrix, y: np.ndarray) -> float:
-    """Bound sᴴCs without forming Z = Diag(d) − sign · XXᴴ."""
+    """Do without forming Z = Diag(d) − sign · XXᴴ what `_factorised_bound` does."""
     d = y + C.sign * C.diagonal
     total = math.fsum([*d.tolist(), *(-C.sign * C.diagonal).tolist()])  # Σy, for d as rounded
     if C.sign < 0:  # XXᴴ ⪰ 0 is all that is used
-        return max(total, math.fsum(C.diagonal.tolist()))
+        definite = (d >= -SHIFTS[0] * C.diagonal).all()
+        return max(total, math.fsum(C.diagonal.tolist())) if definite else math.inf
+    excess, rounding = _excess(C.X, d)
+    return total + max(0.0, excess + rounding) * float(d.sum()) if excess <= rounding else math.inf
+
+
+def _excess(X: np.ndarray, d: np.ndarray) -> tuple[float, float]:
+    """Return the least e with XXᴴ ⪯ (1 + e) Diag(d), and a bound on its error."""
     if d.min() < 1 / parts.LARGEST:
-        return math.inf
-    W = C.X / np.sqrt(d)[:, None]  # Z ⪰ (1 − ‖W‖²) Diag(d)
+        return math.inf, 0.0
+    W = X / np.sqrt(d)[:, None]
     gram = W.conj().T @ W
-    rounding = (sum_error(len(W)) + 2 * sum_error(len(gram))) * gram.trace().real
-    return total + max(0.0, float(np.linalg.eigvalsh(gram)[-1] + rounding - 1)) * float(d.sum())
+    rounding = (sum_error(len(W)) + 2 * sum_error(len(gram))) * float(gram.trace().real)
+    return float(np.linalg.eigvalsh(gram)[-1]) - 1, rounding

@@ -14,14 +14,22 @@ COPIES = 3  # of its largest array, that a check holds at once
 Shape = tuple[int | None, ...]  # None stands for any length
 
 
-def numbers(part: Any, name: str, shape: Shape, unit: float = 1.0, kinds: str = "f") -> np.ndarray:
-    """Return a part in double precision, divided by `unit`. Add "c" to `kinds` to allow complex."""
+def numbers(
+    part: Any, name: str, shape: Shape, unit: float = 1.0, kinds: str = "f", clip: bool = False
+) -> np.ndarray:
+    """Return a part in double precision, divided by `unit`.
+
+    Add "c" to `kinds` to allow complex numbers. With `clip`, huge ones are cut down, not refused.
+    """
     what = "finite numbers" if "c" in kinds else "finite real numbers"
     A = _array(part, name, shape, kinds, what)
     A = A.astype(complex if A.dtype.kind == "c" else float, order="C")
     reals = A.reshape(-1).view(float)
-    if not float(abs(reals).max(initial=0)) / unit < LARGEST:
-        raise ValueError(f"The certificate's {name} must be finite, and not too large for R.")
+    largest = float(abs(reals).max(initial=0))
+    if not largest / unit < LARGEST:
+        if not (clip and largest < np.inf):
+            raise ValueError(f"The certificate's {name} must be finite, and not too large for R.")
+        reals.clip(-LARGEST * unit, LARGEST * unit, out=reals)
     reals /= unit
     return A
 

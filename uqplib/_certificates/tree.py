@@ -15,11 +15,10 @@ from typing import ClassVar
 import numpy as np
 
 from .._core.arcs import Arcs
-from .._core.problem import EPS, Problem, sum_error
+from .._core.problem import Problem, sum_error
 from . import parts
 
 CHUNK = 2**20  # numbers in the matrices M that are held at once
-ANGLE_ROUNDINGS = 4  # in turning a position on an arc into an entry; each grows with the angle
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +121,6 @@ def box_bounds(
     spectrum = np.linalg.eigvalsh(M, UPLO="L")
 
     size = abs(y).sum(1) + abs(t) + 2 * abs(w).sum(1) + 2 * abs(C).sum()
-    angles = ANGLE_ROUNDINGS * EPS * (boxes.step * abs(boxes.low).max(1) + 2)
-    rounding = (sum_error(len(C)) + angles) * size
+    rounding = (sum_error(len(C)) + boxes.precision) * size
     rounding += order * sum_error(order) * abs(spectrum).max(1)  # for the eigenvalue
     return y.sum(1) + t + linear - order * spectrum[:, 0] + rounding, rounding

@@ -81,7 +81,10 @@ def _check_claims(problem: Problem, sol: Solution) -> float:
     """Recompute the value and the bound. Another machine or form of R rounds them differently."""
     claimed_value = checks.number(sol.value, "value")
     claimed_bound, gap = checks.number(sol.bound, "bound"), checks.number(sol.gap, "gap")
-    inner = problem.value(problem.project(problem.feasible(sol.s)))
+    code = problem.feasible(sol.s)
+    allowed = problem.project(code)
+    inner = problem.value(allowed)
+    moved = 2 * problem.mass * min(abs(allowed - code).max(), problem.arcs.precision)
     early = 0.0
     if sol.rounding is None:
         early = min(EARLY_ROUNDINGS * (problem.n + 2) ** 2 * EPS, EARLY_SHARE) * (abs(inner) + 1)
@@ -89,7 +92,8 @@ def _check_claims(problem: Problem, sol: Solution) -> float:
 
     value = problem.outer(inner)
     _require(
-        abs(value - claimed_value) <= rounding, f"its code's value is {value}, not {claimed_value}"
+        abs(value - claimed_value) <= rounding + problem.scale * moved,
+        f"its code's value is {value}, not {claimed_value}",
     )
 
     _require(type(sol.certificate) in KINDS.values(), "its certificate is of no known kind")

@@ -6,12 +6,14 @@ from typing import Any, Self
 import numpy as np
 
 from . import checks
+from .factor import EPS
 
 TURN = 2 * np.pi
 TINY = 1e-30  # below this, the reciprocal of a modulus could overflow in single precision
 REVERSED = 1e-12  # radians by which `high` must be under `low` to mean the long way round
 ON_STEP = 1e-9  # of a step: a limit this near to a phase of the alphabet includes it
 WHOLE = 1e-14  # an arc this near to the full circle is the circle, less rounding
+ANGLE_ROUNDINGS = 4  # in `nearest`; each grows with the angle
 QUARTERS = 4  # the entries ±1 and ±j, at each quarter of a turn, are exact
 
 
@@ -63,6 +65,11 @@ class Arcs:
         """Which entries may go all round the circle."""
         full = TURN if self.alphabet is None else self.alphabet - 1
         return self.high - self.low >= full - WHOLE
+
+    @property
+    def precision(self) -> np.ndarray:
+        """The radians by which `nearest` may miss, for each row of arcs."""
+        return ANGLE_ROUNDINGS * EPS * (self.step * abs(self.low).max(-1) + 2)
 
     def point(self, position: np.ndarray) -> np.ndarray:
         """Return the entries at these positions, in steps. An alphabet's ±1 and ±j are exact."""
