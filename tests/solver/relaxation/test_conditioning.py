@@ -56,8 +56,8 @@ def counted(monkeypatch, module, name):
 def test_the_bound_is_cvxpys(decades, real):
     cp = pytest.importorskip("cvxpy")
     R, y = 1e3 * graded(20, decades, 0, real), cp.Variable(20)
-    theirs = cp.Problem(cp.Maximize(cp.sum(y)), [R - cp.diag(y) >> 0]).solve(solver="CLARABEL")
-    assert uqp.solve(R, minimize=True).bound == pytest.approx(theirs, rel=1e-5)
+    theirs = cp.Problem(cp.Maximize(cp.sum(y)), [R - cp.diag(y) >> 0]).solve("SCS", eps=1e-8)
+    assert uqp.solve(R, minimize=True).bound == pytest.approx(theirs, rel=1e-6)
 
 
 @given(st.integers(3, 70), st.integers(1, 6), st.integers(0, 2**32), st.booleans())
