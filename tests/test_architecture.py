@@ -32,12 +32,22 @@ def imports(path):
 
 
 @pytest.mark.parametrize("name", sorted(ALLOWED))
-def test_a_layer_imports_only_from_below(name):
+def test_a_layer_imports_only_earlier_ones(name):
     paths = [path for path in PACKAGE.rglob("*.py") if layer(path) == name]
     assert paths
     for path in paths:
         used = {module.split(".")[1] for module in imports(path) if module.startswith("uqplib.")}
         assert used <= ALLOWED[name], path
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_a_folder_of_methods_imports_only_earlier_ones(count):
+    folders = ["local", "relaxation", "proofs"][:count]
+    modules = [
+        m for path in (PACKAGE / "_solver" / folders[-1]).glob("*.py") for m in imports(path)
+    ]
+    used = {module.split(".")[2] for module in modules if module.startswith("uqplib._solver.")}
+    assert used and used <= set(folders)
 
 
 def test_peers_are_not_imported():

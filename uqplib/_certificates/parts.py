@@ -21,7 +21,7 @@ def numbers(
 
     Add "c" to `kinds` to allow complex numbers. With `clip`, huge ones are cut down, not refused.
     """
-    what = "finite numbers" if "c" in kinds else "finite real numbers"
+    what = "finite numbers" if "c" in kinds else "finite real numbers, in floating point"
     A = _array(part, name, shape, kinds, what)
     A = A.astype(complex if A.dtype.kind == "c" else float, order="C")
     reals = A.reshape(-1).view(float)
@@ -52,7 +52,7 @@ def permutation(part: Any, name: str, n: int) -> np.ndarray:
 def fits(entries: float) -> bool:
     """Tell whether there is memory for a check whose largest array has this many entries."""
     needed = COPIES * np.dtype(complex).itemsize * entries
-    return needed <= ALWAYS_FREE or needed <= 2 * runtime.memory_budget()  # which is half
+    return needed <= ALWAYS_FREE or needed <= 2 * runtime.memory_budget()  # half of what is free
 
 
 def require_memory(entries: float) -> None:

@@ -24,8 +24,8 @@ class Problem:
     """Maximise sᴴCs, where the caller's objective is sᴴRs = trace + sign · scale · sᴴCs.
 
     C is R without its diagonal, which adds the same to every code, negated when minimising, and
-    divided by its largest entry. So neither scaling nor diagonal loading reaches a method.
-    Values and bounds are in the units of C until a `Solution` is made.
+    divided by its largest entry (for a large factor, by a bound on that). So no method sees R's
+    scale. Values and bounds are in the units of C until a `Solution` is made.
 
     Attributes
     ----------

@@ -13,7 +13,11 @@ from .problem import Problem
 
 
 class Certificate(Protocol):
-    """A frozen dataclass of arrays and numbers from which a bound follows with no solver."""
+    """A frozen dataclass of arrays and numbers from which a bound follows with no solver.
+
+    Fields are in the units of R, since `Problem.scale` differs between the forms of one matrix.
+    `bound` returns the units of C, and must check all that it uses: `verify` trusts it.
+    """
 
     kind: ClassVar[str]
 

@@ -9,7 +9,7 @@ from .._core.arcs import unit
 from .._core.problem import EPS, Problem, fingerprint, tolerance
 from .._core.solution import Solution, conclude
 from .local.ascent import leader, rounded
-from .local.momentum import FLOOR, TINY, Objective, row_products, unit_rows
+from .local.momentum import FLOOR, TINY_N, Objective, row_products, unit_rows
 from .local.newton import LEAST_DAMPING
 from .proofs import sphere_decoding
 from .relaxation.budget import ACCURACY
@@ -29,7 +29,7 @@ def applies(problem: Problem) -> bool:
     """Tell whether problems like this one gain from being solved together."""
     if problem.constrained:
         return problem.n > 1 and sphere_decoding.applies(problem.n, problem.alphabet)
-    return 1 < problem.n <= TINY
+    return 1 < problem.n <= TINY_N
 
 
 def solve(first: Problem, Rs: np.ndarray, rng: np.random.Generator) -> list[Solution | None]:

@@ -25,7 +25,7 @@ from .._search import Search
 from . import batch, strategy
 from .local import ascent
 
-TINY, TINY_CODES = 16, 2**32  # stacks of blocks with no more entries, or codes, are solved at once
+STACKED_SIZE, STACKED_CODES = 16, 2**32  # the most entries and codes of blocks solved in a stack
 STACK = 2**12  # matrix entries in a stack: about 0.1 s of work, which no time limit can cut short
 SHORTEST_TURN = 0.02  # seconds; with less, every block would start and none would get anywhere
 SKETCH_STEPS = 20  # power steps: enough to bring a small block within about 1% of a local optimum
@@ -186,7 +186,7 @@ class Apart(Search):
         arcs = np.c_[problem.arcs.low, problem.arcs.high]
         for k in [] if isinstance(problem.C, FactoredMatrix) else blocks:
             size = len(self.entries[k])
-            if size <= TINY and (problem.alphabet or 1) ** size <= TINY_CODES:
+            if size <= STACKED_SIZE and (problem.alphabet or 1) ** size <= STACKED_CODES:
                 groups[arcs[self.entries[k]].tobytes()].append(k)
         for group in groups.values():
             if len(group) < 2 or not self.in_time():

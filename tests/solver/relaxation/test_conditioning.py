@@ -117,8 +117,8 @@ def test_a_jam_is_escaped(monkeypatch):
 
     optimum = uqp.solve(graded(64, 6, 0), minimize=True).bound
     assert best() == pytest.approx(optimum, rel=1e-5)
-    monkeypatch.setattr(interior_point, "SHORT", 1e-4)
-    monkeypatch.setattr(interior_point, "LOST", np.inf)
+    monkeypatch.setattr(interior_point, "JAMMED_LENGTH", 1e-4)
+    monkeypatch.setattr(interior_point, "JAMMED_GROWTH", np.inf)
     assert best() < 0.99 * optimum
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.problem import Problem
-from .momentum import CODE_MOMENTUM, TINY, Objective, until
+from .momentum import CODE_MOMENTUM, TINY_N, Objective, until
 from .newton import NOISE, newton
 
 TIE = 1e-6  # values this close are equal to single precision
@@ -46,7 +46,7 @@ def successive_halving(
     steps = STEPS * patience * (1 + int(math.log2(n)) // DOUBLINGS)
     beta = 1 - (1 - CODE_MOMENTUM) / math.sqrt(patience)
     rounds = [(steps, max(FEWEST, S.shape[1] // THIN)), (steps, 1)]  # and how many go on
-    if patience == 1 and not problem.constrained and n <= TINY:
+    if patience == 1 and not problem.constrained and n <= TINY_N:
         del rounds[0]
     elif patience == 1 and not problem.constrained:
         rounds[0], beta = (int(BRISK_SHARE * steps), rounds[0][1]), BRISK

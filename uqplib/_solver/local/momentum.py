@@ -18,8 +18,8 @@ import numpy as np
 from ..._core.problem import times
 from ..._numerics.lanczos import lowest_eigenvalue
 
-SMALL = 96  # below this n, a step's time goes on NumPy's calls; above it, on the product
-TINY = 48  # up to this n, an exact eigenvalue costs less than Lanczos's estimate
+SMALL_N = 96  # below this n, a step's time goes on NumPy's calls; above it, on the product
+TINY_N = 48  # up to this n, even an eigendecomposition costs less than a few such calls
 STEP = 1.6  # times (1 + β)/curvature; the heavy ball is stable below 2
 LANCZOS_STEPS, MARGIN = 10, 1.05  # so many steps find the least eigenvalue to within this factor
 FLOOR = 1e-12  # added to row sums and curvatures, so that an idle entry divides by no zero
@@ -76,10 +76,10 @@ class Objective:
     def __init__(self, C: Any, row_sums: np.ndarray) -> None:
         self.C, self.n = C, row_sums.shape[-1]
         dense = isinstance(C, np.ndarray)
-        self.mixed, self.small = dense and self.n >= SMALL, dense and self.n < SMALL
+        self.mixed, self.small = dense and self.n >= SMALL_N, dense and self.n < SMALL_N
         weights = row_sums + FLOOR
         d = weights**-0.5
-        if dense and self.n <= TINY:
+        if dense and self.n <= TINY_N:
             lowest = np.linalg.eigvalsh(C * (d[..., None] * d[..., None, :]))[..., :1]
         else:
             estimate = lowest_eigenvalue(lambda v: d * times(C, d * v), self.n, LANCZOS_STEPS)

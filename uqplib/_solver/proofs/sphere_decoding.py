@@ -13,7 +13,8 @@ from ..._core.arcs import Arcs
 from ..._search import Search
 
 MAX_SIZE, MAX_ALPHABET = 128, 256  # beyond these, too few enumerations end to repay preparing one
-QUICK_SIZE, FIRST_SIZE = 64, 40  # up to these n, a quick one may end; and is tried before the SDR
+QUICK_SIZE = 64  # the largest n that is enumerated without `prove`
+FIRST_SIZE = 40  # the largest n that is enumerated before the relaxation
 QUICK_CODES, MOST_CODES = 3e5, 5e8  # partial codes worth enumerating, without and with `prove`
 CODES_A_SECOND = 3e6  # for planning
 OVERRUN = 4  # an enumeration may exceed its budget by this factor, as the estimate is rough

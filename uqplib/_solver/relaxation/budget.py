@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..._core.solution import Status
 from ..._search import Search
-from ..local.momentum import TINY
+from ..local.momentum import TINY_N
 
 ACCURACY = 0.08  # the share of the tolerance by which the bound may exceed the relaxation's optimum
 CHEAP_DIGITS, FINE, FINEST = 32, 1e-3, 1e-11  # up to this n, a finer share, but no finer than this
@@ -19,9 +19,10 @@ FACTOR_COPIES = 16  # of V, at the peak of a step after widening
 INTERIOR_COPIES = 5  # of a dense C, at the peak of the interior-point method
 INTERIOR_FACTORISATIONS = 30  # the time of its first four iterations; fewer gain nothing
 INTERIOR_STEPS, INTERIOR_STEPS_A_ROW = 100, 0.6  # its usual run, in steps on a dense C (measured)
-TINY_INTERIOR_STEPS = 200  # likewise at tiny sizes, where steps are held and cost a third as much
+TINY_INTERIOR_STEPS = 200  # the same up to TINY_N, where a step costs a third as much
 ROW_COST, SPARSE_COST = 120, 4  # a step's work on a row, and on a stored entry, in dense entries
-WORK, FEWEST_STEPS, MOST_STEPS = 5_000_000, 1500, 6000  # without it: rows × steps, within limits
+# Burer–Monteiro's step limit is WORK/n, within these ends: a few seconds, or more at large n.
+WORK, FEWEST_STEPS, MOST_STEPS = 5_000_000, 1500, 6000
 
 DENSE_RATE = 6e10  # n³ a second, for a real Cholesky factorisation on one slow core
 SPARSE_RATE, SPARSE_ROW, ORDERING_ROW = 5e9, 1.5e-6, 4e-6  # SuperLU: flops a second; seconds a row
@@ -65,14 +66,17 @@ class Budget:
         return self.search.in_time(self.seconds - SHORT)
 
     def step_limit(self) -> int:
-        """Return the steps after which Burer–Monteiro gives up, if no other method can follow."""
+        """Return the steps after which Burer–Monteiro gives up in any case."""
         most = FEWEST_STEPS if self.problem.constrained else MOST_STEPS  # the bound is loose there
         return min(most, max(FEWEST_STEPS, WORK // self.problem.n))
 
     def interior_steps(self) -> float:
-        """Return how many steps of Burer–Monteiro cost as much as the interior-point method."""
+        """Return how many steps of Burer–Monteiro cost as much as the interior-point method.
+
+        Infinity rules that method out: a sparse or factored C is too large to make dense.
+        """
         C, n = self.problem.C, self.problem.n
-        steps = TINY_INTERIOR_STEPS if n <= TINY else INTERIOR_STEPS + INTERIOR_STEPS_A_ROW * n
+        steps = TINY_INTERIOR_STEPS if n <= TINY_N else INTERIOR_STEPS + INTERIOR_STEPS_A_ROW * n
         if self.problem.dense:
             return steps
         stored = C.nnz if sparse.issparse(C) else C.X.size

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..local.momentum import SMALL, TINY, Objective, row_products, unit_rows
+from ..local.momentum import SMALL_N, TINY_N, Objective, row_products, unit_rows
 
 BURST = 12  # steps between two looks at V; a look costs about two steps
 STRETCH = 8  # a long run is looked at each time that it grows by one part in so many
@@ -34,7 +34,7 @@ RIDGE = 1e-6  # regularises the least-squares correction of y
 
 def columns(n: int) -> int:
     """Return a first guess at the rank of the solution."""
-    return int(RANK * math.sqrt(n) + 2) if n < SMALL else BLOCK * math.ceil(n**0.5 / 2 / BLOCK)
+    return int(RANK * math.sqrt(n) + 2) if n < SMALL_N else BLOCK * math.ceil(n**0.5 / 2 / BLOCK)
 
 
 def gaussian(C: Any, rank: int, rng: np.random.Generator) -> np.ndarray:
@@ -109,12 +109,12 @@ def iterates(
     """Climb from a random V for ever. It widens while no column is spare, and it `fits`."""
     C, n = objective.C, objective.n
     V = before = unit_rows(gaussian(C, rank, rng))
-    t, next_widening = 0, FIRST_WIDENING if n < SMALL else FIRST_WIDENING // 2
+    t, next_widening = 0, FIRST_WIDENING if n < SMALL_N else FIRST_WIDENING // 2
     while True:
         steps = range(t, t := t + max(BURST, t // STRETCH))
         V, before, G = objective.climb_factor(V, before, steps, deadline)
         yield (point := Point(V, G, t))
-        if n > TINY or t >= TINY_BALANCE:
+        if n > TINY_N or t >= TINY_BALANCE:
             T = point.rebalancing(objective.load[:, 0])
             V, move = unit_rows(V @ T), (V - before) @ T
             before = V - move

@@ -31,8 +31,9 @@ CENTRING = 0.05  # μ, as a share of the gap over n
 REFRESH = 0.03  # a sample of this share of μW joins V, and revives columns that have died
 REACH = 0.9  # of the way to the boundary of the cone
 LANCZOS_STEPS, BACKTRACK = 8, 0.8  # to find that boundary; the step's factor if it is misjudged
-LONG, SHORT = 0.7, 0.3  # a longer step than the first is healthy; a shorter than the last is a jam
-LOST = 10  # so is a V whose rows would grow in square length by this much
+HEALTHY_LENGTH = 0.7  # after a step this long, the estimate of the gap can be trusted
+JAMMED_LENGTH = 0.3  # a shorter step shows that y has jammed against the boundary
+JAMMED_GROWTH = 10  # so does a V whose rows would grow in square length by this much
 REDUCTIONS, SHRINK = 4, 0.5  # steps from V to a code; the factor on V's lesser directions in each
 RESTART = 10  # after a jam, Σy rises by so many times the last healthy gap
 
@@ -88,11 +89,11 @@ def iterates(
         except linalg.LinAlgError:  # as close as rounding allows
             return
         length = REACH / max(REACH, -_lowest_relative_eigenvalue(L, step))
-        healthy = gap if not healthy or (length > LONG and growth < 1) else healthy
-        if length < SHORT or growth > LOST:
+        healthy = gap if not healthy or (length > HEALTHY_LENGTH and growth < 1) else healthy
+        if length < JAMMED_LENGTH or growth > JAMMED_GROWTH:
             level = max(healthy, gap) / n
             step, length, mu = np.full(n, RESTART * level), 1.0, level / REFRESH
-        while (L := factorise(y + length * step)) is None and length > SHORT**2:
+        while (L := factorise(y + length * step)) is None and length > JAMMED_LENGTH**2:
             length *= BACKTRACK
         y = y + length * step
 

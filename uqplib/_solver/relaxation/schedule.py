@@ -18,7 +18,7 @@ from ..._core.factor import FactoredMatrix
 from ..._core.problem import times
 from ..._core.solution import Status
 from ..._search import Search
-from ..local.momentum import SMALL
+from ..local.momentum import SMALL_N
 from . import burer_monteiro, graph, interior_point, spectral
 from .budget import Budget
 from .burer_monteiro import Point
@@ -32,9 +32,10 @@ THIN_RANK = 8  # the first columns for a sparse or factored C, where they are mo
 WARM_UP = 24  # steps after which V rounds to codes as good as those of the converged V
 RANK_ONE = 0.8  # with this share of its weight in one direction, V may be a single code
 STIFF = 8  # a large C whose spectrum reaches so many times further down than up throttles the steps
-FAILURES = 3  # so many failed proofs show multipliers that converge far more slowly than V
-SLOW, MOST_PATIENCE = 60, 12  # codes get another helping of ascent for each 60 steps that V took
-PATIENCE = 4  # likewise after the interior-point method, if ascent can tell its codes apart
+RELUCTANCE = 1  # switch method once the steps forecast cost this many interior-point runs
+FAILURES = 3  # or after so many failed proofs: the multipliers then lag far behind V
+SLOW, MOST_PATIENCE = 60, 12  # the codes' patience is V's steps over 60: both see one landscape
+PATIENCE = 4  # their patience after the interior-point method, if ascent can tell them apart
 ATTEMPTS = 3  # roundings of its V; a small problem has few local maxima, and gets one
 # The interior-point method jams if it starts nearer to the boundary than to the optimum. So it
 # starts above n·λ by the geometric mean of the eigenvector's gap and the least gap known,
@@ -74,7 +75,7 @@ class _Schedule:
                 self.search.offer_bound(DualCertificate.of(problem, C.diagonal), METHOD)
             return
         y = spectral.own_diagonal(problem)
-        if problem.dense and n >= SMALL and y.min() > 0:  # as when a semidefinite R is minimised
+        if problem.dense and n >= SMALL_N and y.min() > 0:  # as when a semidefinite R is minimised
             self.eigenvector([y + self.budget.accuracy(y.sum()) / n])
         if self.codes.wanted and problem.mass < BANDED * n * n:
             s = graph.breadth_first_code(C, self.search.deadline)
@@ -117,7 +118,7 @@ class _Schedule:
             if point.steps > WARM_UP and prover.converged_at(point):
                 return point, True
             needed = point.steps + _steps_to_reach(prover.goal(point), residuals)
-            if prover.failures >= FAILURES or needed > budget.interior_steps():
+            if prover.failures >= FAILURES or needed > RELUCTANCE * budget.interior_steps():
                 self.spectral(point)
                 if budget.can_run_interior_point():
                     break
@@ -183,7 +184,7 @@ class _Schedule:
         floor = max(value, last.y.sum() - last.gap)
         if self.codes.wanted:
             self.codes.attempt(last.reduced(), floor, last.y)
-        for _ in range(1 if problem.n < SMALL else ATTEMPTS):
+        for _ in range(1 if problem.n < SMALL_N else ATTEMPTS):
             self.codes.gaussian(last.V, floor, 1 if self.codes.near(floor) else PATIENCE, last.y)
         self.codes.finish(floor, last.y)
         return last.V
@@ -197,7 +198,7 @@ def _ripe(point: Point, needed: float) -> bool:
     """
     V, n = point.V, len(point.V)
     return bool(
-        n >= SMALL or needed < 2 * point.steps or np.linalg.norm(V.conj().T @ V) > RANK_ONE * n
+        n >= SMALL_N or needed < 2 * point.steps or np.linalg.norm(V.conj().T @ V) > RANK_ONE * n
     )
 
 
