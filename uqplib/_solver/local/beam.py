@@ -26,33 +26,35 @@ def beam_search(
 
     ``rows[k]`` is row k of U, from the diagonal to the end of its band.
     """
-    whole, band, turn = arcs.whole, max(map(len, rows)) - 1, 2 * np.pi / arcs.step
-    recent, costs = np.zeros((1, 0), np.complex64), np.zeros(1)
+    whole, turn = arcs.whole, 2 * np.pi / arcs.step
+    sides = np.exp([[0], [1j * arcs.step]])
+    recent, costs = np.zeros((1, 0), np.complex64), np.zeros(1)  # the newest entry first
     choices: list[tuple[np.ndarray, np.ndarray]] = []
     for k in reversed(range(len(rows))):
         if not running():
             return None
         # Each partial code goes on with the allowed value on either side of its ideal one.
-        known = recent @ rows[k][1 : 1 + recent.shape[1]].astype(np.complex64)
-        ideal = np.angle(-known).astype(float)[:, None] / arcs.step
+        row, low, high = rows[k], arcs.low[k], arcs.high[k]
+        length = min(len(row) - 1, len(choices))
+        ideal = recent[:, :length] @ (-row[1 : 1 + length]).astype(np.complex64)
+        position = np.arctan2(ideal.imag, ideal.real, dtype=float) / arcs.step
         if not whole[k]:
-            low, high = arcs.low[k], arcs.high[k]
             start = (low + high - turn) / 2
-            ideal = np.clip(start + (ideal - start) % turn, low, max(low, high - 1))
-        single = arcs.low[k] == arcs.high[k] or (not choices and whole.all())
-        positions = np.floor(ideal) + ([0] if single else [0, 1])
-        entries = np.exp(1j * arcs.step * positions)
-        totals = (costs[:, None] + abs(known[:, None] + rows[k][0] * entries) ** 2).ravel()
-        kept = np.argsort(totals)[:width]
-        parents, costs = kept // positions.shape[1], totals[kept]
-        recent = np.hstack([entries.take(kept)[:, None], recent[parents]], dtype=np.complex64)
-        recent = recent[:, :band]
-        choices.append((parents, positions.take(kept)))
+            position = np.clip(start + (position - start) % turn, low, max(low, high - 1))
+        single = low == high or (not choices and whole.all())
+        entries = sides[: 1 if single else 2] * np.exp(1j * arcs.step * np.floor(position))
+        totals = (costs + abs(row[0] * entries - ideal) ** 2).ravel()
+        kept = totals.argsort()[:width]
+        parents, costs, entries = kept % len(costs), totals[kept], entries.take(kept)
+        older = recent[parents, :length]
+        recent = np.empty((len(kept), length + 1), np.complex64)
+        recent[:, 0], recent[:, 1:] = entries, older
+        choices.append((parents, entries))
     path, best = [], 0
-    for parents, positions in reversed(choices):
-        path.append(positions[best])
+    for parents, entries in reversed(choices):
+        path.append(entries[best])
         best = parents[best]
-    return arcs.point(np.array(path))
+    return arcs.nearest(np.array(path))
 
 
 def cholesky_rows(Z: Any) -> Sequence[np.ndarray]:

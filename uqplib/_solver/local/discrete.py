@@ -26,7 +26,7 @@ POWER_STEPS = 20  # after which few starts still gain
 
 TABU_SIZE = 400  # above this, annealing finds better codes in the same time
 TABU_STEPS, TABU_VISITS = 8, 5e6  # steps for each entry, unless they look at more entries than this
-BINARY_EFFORT = 3  # real steps cost a third, and max-cut needs this many to find its optima
+BINARY_EFFORT = 2.5  # real steps are cheaper, and max-cut needs this many to find its optima
 GROWTH, MOST_EFFORT = 1.5, 1e3  # of the runs that fill a time limit
 
 # Z is loaded by these shares of the gap. Less looks further ahead, but may leave an error that no
@@ -122,8 +122,8 @@ def _beams(search: Search, V: np.ndarray) -> Iterator[np.ndarray]:
         return
     y = (V.conj() * times(problem.C, V)).real.sum(1)
     width, seconds = min(WIDEST_BEAM, BEAM_COPIES // (n * band)), n * band**2 / FLOPS
-    for greedy in (False, True) if n <= TABU_SIZE and not sparse.issparse(C) else (False,):
-        for loading in LOADINGS:
+    for greedy in (False, True) if n <= TABU_SIZE else (False,):
+        for loading in LOADINGS[:1] if sparse.issparse(C) else LOADINGS:
             if search.proven or search.remaining < seconds:
                 return
             Z = slack(C, y + loading * abs(y.sum() - search.value) / n)
