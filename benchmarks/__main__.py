@@ -8,7 +8,18 @@ import sys
 
 from . import report
 
-TOPICS = ("speed", "kinds", "gset", "maxcut", "proofs", "limits", "detection", "caf", "reading")
+TOPICS = (
+    "speed",
+    "kinds",
+    "gset",
+    "maxcut",
+    "alphabets",
+    "proofs",
+    "limits",
+    "detection",
+    "caf",
+    "reading",
+)
 
 
 def main(topics: list[str]) -> None:

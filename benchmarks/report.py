@@ -116,9 +116,24 @@ def gset() -> str:
     return markdown(header.split(", "), lines)
 
 
+def alphabets() -> str:
+    lines, worst = [], []
+    for kind, group in groupby(read("alphabets"), lambda row: row["kind"]):
+        rows = sorted(group, key=lambda row: (row["alphabet"], row["n"]))
+        shares = np.array([row["loss"] / row["rounded_loss"] for row in rows])
+        cells = ["{:.2g} / {:.2g}".format(*pair) for pair in shares.reshape(-1, 2)]
+        ordered = f"{sum(row['ordered'] for row in rows)} of {len(rows)}"
+        lines.append([kind, *cells, ordered, duration(max(row["seconds"] for row in rows))])
+        worst.append((shares.mean(), kind))
+    header = "Kind, 2 phases, 4 phases, 8 phases, 16 phases, In order, Longest"
+    summary = "The worst kind is **{1}**, where a mean of {0:.0%} of the loss is left."
+    return f"{markdown(header.split(', '), lines)}\n\n{summary.format(*max(worst))}"
+
+
 def write_tables() -> None:
     """Replace what stands between <!-- name --> and <!-- end --> in each page."""
     tables = {"kinds": kinds, "poses": poses, "proofs": proofs, "maxcut": maxcut, "gset": gset}
+    tables |= {"alphabets": alphabets}
 
     def fill(match: re.Match) -> str:
         name = match[1]

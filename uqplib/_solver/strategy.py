@@ -104,7 +104,7 @@ def _binary(search: Search, shared: Shared) -> None:
         with search.share_of_time(RELAXING):
             V = relax(search)
     if not shared.beats(search):
-        skip = is_max_cut(search.problem) or not search.in_time()
+        skip = not search.in_time() or is_max_cut(search.problem)
         s = None if skip else _continuous_code(search, shared, 1 - RELAXING)
         discrete.improve(search, V, s)
 

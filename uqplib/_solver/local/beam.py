@@ -27,7 +27,7 @@ def beam_search(
     ``rows[k]`` is row k of U, from the diagonal to the end of its band.
     """
     whole, turn = arcs.whole, 2 * np.pi / arcs.step
-    sides = np.exp([[0], [1j * arcs.step]])
+    sides = np.exp(1j * arcs.step * np.arange(2))[:, None]
     recent, costs = np.zeros((1, 0), np.complex64), np.zeros(1)  # the newest entry first
     choices: list[tuple[np.ndarray, np.ndarray]] = []
     for k in reversed(range(len(rows))):

@@ -117,9 +117,9 @@ def _power_method(search: Search, S: np.ndarray) -> np.ndarray:
 def _beams(search: Search, V: np.ndarray) -> Iterator[np.ndarray]:
     """Offer and yield a code from beam search for each loading and order of the entries."""
     problem, n, arcs = search.problem, search.problem.n, search.problem.arcs
-    C, natural, band = _banded(problem)
-    if C is None:
+    if (banded := _banded(problem)) is None:
         return
+    C, natural, band = banded
     y = (V.conj() * times(problem.C, V)).real.sum(1)
     width, seconds = min(WIDEST_BEAM, BEAM_COPIES // (n * band)), n * band**2 / FLOPS
     for greedy in (False, True) if n <= TABU_SIZE else (False,):
@@ -142,15 +142,16 @@ def _beams(search: Search, V: np.ndarray) -> Iterator[np.ndarray]:
             yield s
 
 
-def _banded(problem: Problem) -> tuple[Any, np.ndarray, int]:
-    """Return C as an array, or None if it is too large; an order with a narrow band; its width."""
+def _banded(problem: Problem) -> tuple[Any, np.ndarray, int] | None:
+    """Return C as an array, an order with a narrow band, and its width; None if C is too large."""
     C, n = problem.C, problem.n
-    if sparse.issparse(C) and n > TABU_SIZE:
+    if not sparse.issparse(C) or n <= TABU_SIZE:
+        if n <= DENSE_BEAM_SIZE:
+            return C if problem.dense else C.toarray(), np.arange(n), n
+    elif n <= BAND_BEAM_SIZE:
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         order = reverse_cuthill_mckee(sparse.csr_matrix(C), symmetric_mode=True)
-        band = 1 + beam.bandwidth(C[order][:, order])
-        return C if n <= BAND_BEAM_SIZE and band <= WIDEST_BAND else None, order, band
-    if n > DENSE_BEAM_SIZE:
-        return None, np.arange(n), n
-    return C if problem.dense else C.toarray(), np.arange(n), n
+        if (band := 1 + beam.bandwidth(C[order][:, order])) <= WIDEST_BAND:
+            return C, order, band
+    return None
