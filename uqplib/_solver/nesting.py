@@ -38,13 +38,15 @@ def _nested(search: Search, start: np.ndarray | None, prove: bool, shared: strat
     _alone(search, start, prove, shared)
     # A code that is optimal only to `tol` could still lose to a divisor's.
     exact = (search.bound - search.value) * problem.scale <= problem.rounding
-    if exact or (prove and search.proven) or shared.beats(search) or not search.in_time():
+    if exact or (prove and search.proven) or shared.beats(search):
         return
-    if isinstance(search, blocks.Apart) and not strategy.is_max_cut(problem):
+    apart = isinstance(search, blocks.Apart)
+    if apart and strategy.time_for_another(search) and not strategy.is_max_cut(problem):
         with shared.variant(search, None, 1 / 2, blocks.search_for) as free:
             _alone(free, None, False)
         search.offer_code(best_rounding(problem, free.solution().s))
-    if divisors := [d for d in range(2, min(m, FINEST_DIVISOR + 1)) if m % d == 0]:
+    divisors = [d for d in range(2, min(m, FINEST_DIVISOR + 1)) if m % d == 0]
+    if divisors and strategy.time_for_another(search):
         shared.rival = search.value * problem.scale
         with shared.variant(search, divisors[-1], 1, blocks.search_for) as coarse:
             _nested(coarse, None, False, shared)

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -104,7 +105,7 @@ def _binary(search: Search, shared: Shared) -> None:
         with search.share_of_time(RELAXING):
             V = relax(search)
     if not shared.beats(search):
-        skip = not search.in_time() or is_max_cut(search.problem)
+        skip = not time_for_another(search) or is_max_cut(search.problem)
         s = None if skip else _continuous_code(search, shared, 1 - RELAXING)
         discrete.improve(search, V, s)
 
@@ -116,6 +117,11 @@ def _continuous_code(search: Search, shared: Shared, share: float) -> np.ndarray
             shared.V = _continuous(shared.free)
     search.offer_code(shared.free.s)
     return shared.free.s
+
+
+def time_for_another(search: Search) -> bool:
+    """Tell whether as much time is left as has passed, which is about what a `variant` needs."""
+    return search.in_time(time.perf_counter() - search.started)
 
 
 def is_max_cut(problem: Problem) -> bool:

@@ -43,7 +43,7 @@ def improve(search: Search, V: np.ndarray, continuous: np.ndarray | None) -> Non
     """Offer codes found from the relaxation's factor V and a continuous code, with fixed effort."""
     problem = search.problem
     S = ascent.rounded(V, starts(problem.n), search.rng)
-    if continuous is not None:
+    if continuous is not None and search.in_time():
         search.offer_code(best_rounding(problem, continuous))
         half = S.shape[1] // 2
         turns = problem.free_phase * problem.arcs.step * np.arange(half) / half
@@ -91,7 +91,8 @@ def tabu(search: Search, S: np.ndarray, steps: float, patient: bool = True) -> N
 
 def steepest_ascent(search: Search) -> None:
     """Make the best change of one entry to the best code, for as long as that gains."""
-    tabu(search, search.s[:, None], TABU_VISITS / search.problem.n, patient=False)
+    if search.in_time():
+        tabu(search, search.s[:, None], TABU_VISITS / search.problem.n, patient=False)
 
 
 def _local_search(search: Search, S: np.ndarray, effort: float) -> None:
