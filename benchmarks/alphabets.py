@@ -6,7 +6,7 @@ is worse than that, or than the code with half as many phases. Every certificate
 
 import argparse
 import sys
-from functools import partial
+import time
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,9 @@ def measure(kind: str, n: int, seed: int) -> list[dict[str, Any]]:
     free, sign = uqp.solve(R, minimize=minimize), -1 if minimize else 1
     rounding, rows, coarser = n * np.finfo(float).eps * abs(R).sum(), [], np.inf
     for m in ALPHABETS:
-        seconds, sol = common.timed(partial(uqp.solve, R, minimize=minimize, alphabet=m), budget=0)
+        start = time.process_time()
+        sol = uqp.solve(R, minimize=minimize, alphabet=m)
+        seconds = time.process_time() - start
         uqp.verify(R, sol)
         loss = sign * (free.value - sol.value)
         rounded = (sign * (free.value - roundings(R, free.s, m))).min()

@@ -125,7 +125,7 @@ def alphabets() -> str:
         ordered = f"{sum(row['ordered'] for row in rows)} of {len(rows)}"
         lines.append([kind, *cells, ordered, duration(max(row["seconds"] for row in rows))])
         worst.append((shares.mean(), kind))
-    header = "Kind, 2 phases, 4 phases, 8 phases, 16 phases, In order, Longest"
+    header = "Kind, 2 phases, 4 phases, 8 phases, 16 phases, In order, Most CPU time"
     summary = "The worst kind is **{1}**, where a mean of {0:.0%} of the loss is left."
     return f"{markdown(header.split(', '), lines)}\n\n{summary.format(*max(worst))}"
 

@@ -21,7 +21,7 @@ from ..._numerics.tabu import MARGIN
 from ..._search import Search
 
 HOT, COLD = 0.8, 0.08  # in units of the typical |(Cs)ₖ| at a random code: molten, and frozen
-QUENCH = (0.5, 0.2, 0.1, *[0] * 12)  # shares of the last heat, after which no single turn gains
+QUENCH = 15  # rounds with no heat at the end of a run, after which no single turn gains
 FINEST = 16  # on a finer alphabet, single steps wander too slowly to melt a code
 SPARSE_SHARE = 0.25  # with fewer nonzeros than this, indexed updates beat whole rows
 NOISES, DIRECTIONS = 2**16, 2**12  # random numbers are drawn once, and read from random offsets
@@ -62,9 +62,9 @@ def anneal(search: Search, S: np.ndarray, effort: float) -> None:
         with search.share_of_time(1 / (runs - run)):
             for some in _paced(search, heats, 1 + int(BURST / visits / slowdown)):
                 chain.sweep(some)
-        for share in QUENCH:
+        for _ in range(QUENCH):
             if search.remaining > -QUENCH_SECONDS:
-                chain.sweep_both_ways(share * chain.cold)
+                chain.quench()
         search.offer_code(chain.s)
         if not chain.dense and search.in_time():
             search.offer_code(crossover(problem, chain.C, search.s, chain.s))
@@ -73,8 +73,8 @@ def anneal(search: Search, S: np.ndarray, effort: float) -> None:
 def _paced(search: Search, heats: np.ndarray, longest: int) -> Iterator[np.ndarray]:
     """Yield the heats in bursts, skipping as many as it takes to leave time for the quench."""
     done, burst, pace = 0, 1, 0.0
-    while done < len(heats) and search.in_time(len(QUENCH) * pace):
-        affordable = max(search.remaining / pace - 2 * len(QUENCH), 1) if pace else np.inf
+    while done < len(heats) and search.in_time(QUENCH * pace):
+        affordable = max(search.remaining / pace - 2 * QUENCH, 1) if pace else np.inf
         stride = 1 + int((len(heats) - done) / affordable)
         some, begin = heats[done::stride][:burst], time.perf_counter()
         yield some
@@ -125,9 +125,10 @@ class Metropolis:
         """At each heat, offer every entry a turn in a random direction."""
         self._sweep(heats, self.turns)
 
-    def sweep_both_ways(self, heat: float) -> None:
+    def quench(self) -> None:
+        """Offer every entry a turn each way, with no heat."""
         for turn in (self.turns[0], self.turns[0].conjugate()):
-            self._sweep(np.array([heat]), np.full_like(self.turns, turn))
+            self._sweep(np.zeros(1), np.full_like(self.turns, turn))
 
     def _sweep(self, heats: np.ndarray, turns: np.ndarray) -> None:
         s, offsets = self.s, self.rng.integers([NOISES, DIRECTIONS], size=(len(heats), 2))
