@@ -136,3 +136,12 @@ def test_newton_follows_a_curved_valley(monkeypatch):
     found, converged = newton.newton(problem, rough, dual=problem.diagonal / problem.scale)
     assert converged and problem.outer(problem.value(found)) == pytest.approx(60, rel=1e-3)
     assert calls() < 25
+
+
+@pytest.mark.parametrize("seed", [4, 6, 10, 11])
+def test_a_null_is_found_to_the_last_digits(seed):
+    """With 28 equations in 29 phases, the curvature at the null is slight in some direction."""
+    rng = np.random.default_rng(seed)
+    X, s = gaussian(rng, 30, 14), np.exp(2j * np.pi * rng.random((30, 1)))
+    X -= s * (s.conj() * X).mean(0)
+    assert uqp.solve(X @ X.conj().T, minimize=True).optimal

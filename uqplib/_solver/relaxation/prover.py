@@ -13,7 +13,6 @@ from ..._certificates.dual import (
     slack,
     sparse_cholesky,
 )
-from ..._core.factor import FactoredMatrix
 from ..._core.problem import EPS, times
 from ..._search import Search
 from . import spectral
@@ -35,6 +34,7 @@ class Prover:
     def __init__(self, search: Search, budget: Budget, method: str) -> None:
         self.search, self.problem, self.budget, self.method = search, search.problem, budget, method
         self.failures, self._retry_below = 0, np.inf
+        self.y = self.problem.row_sums  # the least multipliers known to make Z semidefinite
 
     def proves(self, y: np.ndarray, excess: float = 0.0) -> bool:
         """Try to prove the bound Σy + excess."""
@@ -43,8 +43,8 @@ class Prover:
         certificate = DualCertificate.of(self.problem, y + excess / len(y))
         bound = certificate.bound(self.problem, quick=True)
         self.search.offer_bound(certificate, self.method, bound)
-        if isinstance(self.problem.C, FactoredMatrix):  # any y gives it some bound
-            return bound <= y.sum() + excess + self.problem.tolerance(y.sum()) / 2
+        if bound < math.inf:
+            self.y = min(self.y, y + excess / len(y), key=np.sum)
         return bound < math.inf
 
     def factorise(self, C: Any, y: np.ndarray) -> Any:
@@ -58,6 +58,7 @@ class Prover:
             return None
         same_proof = C is self.problem.C and not dominant(self.problem, y)
         self.search.offer_bound(certificate, self.method, bound if same_proof else None)
+        self.y = min(self.y, y, key=np.sum)
         return Z.T
 
     def test_code(self, s: np.ndarray) -> None:

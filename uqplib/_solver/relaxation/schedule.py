@@ -181,12 +181,12 @@ class _Schedule:
             self.search.status = Status.ITERATION_LIMIT
         if last is None:
             return None
-        floor = max(value, last.y.sum() - last.gap)
+        floor, y = max(value, last.y.sum() - last.gap), self.prover.y
         if self.codes.wanted:
-            self.codes.attempt(last.reduced(), floor, last.y)
+            self.codes.attempt(last.reduced(), floor, y)
         for _ in range(1 if problem.n < SMALL_N else ATTEMPTS):
-            self.codes.gaussian(last.V, floor, 1 if self.codes.near(floor) else PATIENCE, last.y)
-        self.codes.finish(floor, last.y)
+            self.codes.gaussian(last.V, floor, 1 if self.codes.near(floor) else PATIENCE, y)
+        self.codes.finish(floor, y)
         return last.V
 
 
