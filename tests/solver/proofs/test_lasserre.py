@@ -89,6 +89,15 @@ def test_the_projection_is_orthogonal_and_meets_its_constraints(k, pinned):
     assert (abs(blocks.apply(P, blocks.slices(blocks.ones[:, None]))).max() < 1e-14) == pinned
 
 
+def test_rounding_in_the_blocks_does_not_move_the_null_vector_of_a_certificate():
+    rng, n = np.random.default_rng(0), 6
+    blocks = Blocks(np.zeros((n, n), complex), n, True, rng)
+    blocks.set_precision(np.complex128)
+    errors = [rng.standard_normal((*A.shape, 2)) @ [1, 1j] for A in blocks.A]
+    checked = [(A + A.conj().transpose(0, 2, 1)) / 2 for A in blocks.exact(errors)]
+    assert abs(blocks.apply(checked, blocks.slices(blocks.ones[:, None]))).max() < 1e-14
+
+
 def test_a_code_that_is_only_a_local_maximum_is_replaced():
     (R,), rng = loose(20), np.random.default_rng(0)
     problem, best = Problem(R), uqp.local_search(R).value

@@ -39,6 +39,7 @@ ROUNDING = 1e-9  # a relative difference that may be rounding
 # The bound of a box.
 RANK, NOISE = 0.5, 0.15  # columns of V over √n; noise that revives those its parent left empty
 STEPS = (16, 32, 64, 128, 256)  # the gradient steps after which a box is looked at
+LOAD = 0.8  # of the load that is safe without hulls; all of it takes a tenth more steps
 EXACT_SIZE = 300  # up to here, the best code's own multipliers are worth an eigensolve
 INTERIOR_SIZE, INTERIOR_ALPHABET = 32, 16  # that method is dear above, and blind to fewer phases
 
@@ -153,7 +154,7 @@ class _Tree:
             self.record(self.roots, boxes, *multipliers(self.C, Hulls(boxes), V)[1:])
             self.offer()
         if self.search.running():
-            self.load = Objective(self.C, self.problem.row_sums).load[:, 0]
+            self.load = LOAD * Objective(self.C, self.problem.row_sums).load[:, 0]
             self.bound(self.roots, V, ROOT_ACCURACY)
 
     def branch(self, count: int) -> None:

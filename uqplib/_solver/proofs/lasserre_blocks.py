@@ -53,8 +53,12 @@ class Blocks:
         self.gather, self.ones = self.spread.T.tocsr(), self.m.astype(dtype)
 
     def exact(self, A: Stacks) -> Stacks:
-        """Return the blocks in double precision, with the drift from their constraints removed."""
-        blocks, corners = self.project([A[0] - self.slack, A[1].astype(complex)])
+        """Return the blocks in double precision, Hermitian, and back on their constraints.
+
+        Rounding leaves them a skew part. Kept, it would make the certificate's Z miss Zm = 0.
+        """
+        change = [A[0] - self.slack, A[1].astype(complex)]
+        blocks, corners = self.project([(G + G.conj().transpose(0, 2, 1)) / 2 for G in change])
         blocks += self.slack
         return [blocks, corners]
 
