@@ -25,6 +25,8 @@ from .._search import Search
 from . import batch, strategy
 from .local import ascent
 
+SPARE = 0.02  # of the tolerance: a shift that spares a joined certificate its factorisation
+ALLOWANCES = 3  # the whole's allowance for rounding is within so many times the blocks' sum
 STACKED_SIZE, STACKED_CODES = 16, 2**32  # the most entries and codes of blocks solved in a stack
 STACK = 2**12  # matrix entries in a stack: about 0.1 s of work, which no time limit can cut short
 SHORTEST_TURN = 0.02  # seconds; with less, every block would start and none would get anywhere
@@ -273,6 +275,12 @@ class Apart(Search):
             for k, part, own in zip(self.proofs, parts, bounds, strict=True):
                 shift = (own - part.y.sum() / problem.scale) / len(part.y)
                 y[self.entries[k]] += part.y / problem.scale + shift
+            allowances = bound - sum(part.y.sum() for part in parts) / problem.scale
+            margin = SPARE * self.tolerance
+            if margin > allowances > 0 and not problem.closes(self.value, bound):
+                # The blocks have proven it, and with this much room `verify` will agree.
+                dual = DualCertificate.of(problem, y + margin / problem.n)
+                return Proof(dual, y.sum() + (1 + ALLOWANCES) * margin, method)
             dual, joined = DualCertificate.of(problem, y), math.inf
             with self.session():
                 joined = dual.bound(problem)

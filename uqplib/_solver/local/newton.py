@@ -47,7 +47,7 @@ def newton(
     """Climb from s, for a dense or sparse C. Return the code, and whether it has converged.
 
     Entries that press against the end of their arc stay there. The run ends early once it has
-    taken `slow_steps` outside the quadratic phase.
+    taken `slow_steps` outside the quadratic phase, not counting those that halve the gap to `dual`.
 
     `dual` is any y with Diag(y) − C ⪰ 0. It gives Gauss–Newton steps, which are sound even where s
     is too rough for its own multipliers to mean anything. They are taken while they gain well, as
@@ -59,7 +59,7 @@ def newton(
     damping = least = min(LEAST_DAMPING, CHAIN / problem.n**2)
     if dual is not None:
         least = EPS  # the curvature of a stiff valley may be far below the usual damping
-    solve, gain, error = None, math.inf, math.inf
+    solve, gain, error, closing = None, math.inf, math.inf, False
     for _ in until(deadline, STEPS):
         value, free = pull.real.sum(), _free(problem, s, pull.imag)
         gradient = pull.imag * free
@@ -68,8 +68,9 @@ def newton(
         stalled = slow and gain <= _negligible(problem, value, dual)
         if error < CONVERGED or stalled or damping > MOST_DAMPING:
             return unit(s), True
-        if (slow_steps := slow_steps - slow) < 0:
+        if (slow_steps := slow_steps - (slow and not closing)) < 0:
             break
+        closing = False
 
         if solve is None or error > previous / REUSE or problem.constrained:
             solve = _hessian_solver(C, s, y + damping * weights + PINNED * (1 - free))
@@ -89,8 +90,9 @@ def newton(
         if earned < 0:
             damping, gain = RAISE * max(damping, ONSET * gain / (turn**2 @ weights)), math.inf
         else:
-            s, pull = new, new_pull
-            y = dual if dual is not None and earned > FAR * (dual.sum() - value) else new_y
+            s, pull, y = new, new_pull, new_y
+            if dual is not None and earned > FAR * (gap := dual.sum() - value):
+                y, closing = dual, earned > gap / 2
             damping = max(least, damping / (LOWER if earned > GOOD * gain else EASE))
     return unit(s), False
 

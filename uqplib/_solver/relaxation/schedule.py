@@ -74,8 +74,10 @@ class _Schedule:
             if C.sign < 0:  # XXᴴ ⪰ 0
                 self.search.offer_bound(DualCertificate.of(problem, C.diagonal), METHOD)
             return
+        if n < SMALL_N:  # Burer–Monteiro's first steps cost less than a guess
+            return
         y = spectral.own_diagonal(problem)
-        if problem.dense and n >= SMALL_N and y.min() > 0:  # as when a semidefinite R is minimised
+        if problem.dense and y.min() > 0:  # as when a semidefinite R is minimised
             self.eigenvector([y + self.budget.accuracy(y.sum()) / n])
         if self.codes.wanted and problem.mass < BANDED * n * n:
             s = graph.breadth_first_code(C, self.search.deadline)
