@@ -66,7 +66,7 @@ class Budget:
         return self.search.in_time(self.seconds - SHORT)
 
     def step_limit(self) -> int:
-        """Return the steps after which Burer–Monteiro gives up in any case."""
+        """Return the steps after which Burer–Monteiro gives up."""
         most = FEWEST_STEPS if self.problem.constrained else MOST_STEPS  # the bound is loose there
         return min(most, max(FEWEST_STEPS, WORK // self.problem.n))
 

@@ -34,6 +34,7 @@ RANK_ONE = 0.8  # with this share of its weight in one direction, V may be a sin
 STIFF = 8  # a large C whose spectrum reaches so many times further down than up throttles the steps
 RELUCTANCE = 1  # switch method once the steps forecast cost this many interior-point runs
 FAILURES = 3  # or after so many failed proofs: the multipliers then lag far behind V
+GRACE = 1.3  # a run may pass its step limit by this factor, if it is then forecast to finish
 SLOW, MOST_PATIENCE = 60, 12  # the codes' patience is V's steps over 60: both see one landscape
 PATIENCE = 4  # their patience after the interior-point method, if ascent can tell them apart
 ATTEMPTS = 3  # roundings of its V; a small problem has few local maxima, and gets one
@@ -129,7 +130,7 @@ class _Schedule:
                 codes.gaussian(point.V, point.value)
             if codes.tight or self.search.status is Status.MEMORY_LIMIT:
                 break
-            if point.steps >= budget.step_limit():
+            if point.steps >= budget.step_limit() and needed > GRACE * budget.step_limit():
                 self.spectral(point)
                 break
         return point, False
