@@ -73,6 +73,7 @@ def newton(
         closing = False
 
         if solve is None or error > previous / REUSE or problem.constrained:
+            del solve  # and its memory
             solve = _hessian_solver(C, s, y + damping * weights + PINNED * (1 - free))
         if solve is None:
             onset = ONSET * abs(gradient).sum() / weights.sum()
@@ -127,5 +128,7 @@ def _hessian_solver(C: Any, s: np.ndarray, diagonal: np.ndarray) -> Callable | N
         return lu and lu.solve
     turned = C * s
     turned *= s.conj()[:, None]
-    L, failed = lapack.dpotrf(slack(turned.real, diagonal).T, lower=1, clean=0, overwrite_a=1)
+    H = -turned.real
+    H.flat[:: len(s) + 1] += diagonal
+    L, failed = lapack.dpotrf(H.T, lower=1, clean=0, overwrite_a=1)
     return None if failed else lambda b: lapack.dpotrs(L, b, lower=1)[0]

@@ -71,7 +71,10 @@ class Rounder:
     def finish(self, floor: float, dual: np.ndarray | None = None) -> None:
         """Converge the best code, if its trial was too short for that."""
         if self._on_trial:
-            self.attempt(self.best, floor, dual, VALLEY)
+            s = self.best
+            if dual is None and self.objective.mixed:  # ascent crosses a plateau at far less cost
+                s = ascent.converge(self.problem, s, self.objective, self.budget.code_deadline)
+            self.attempt(s, floor, dual, VALLEY)
 
     def attempt(
         self, z: np.ndarray, floor: float, dual: np.ndarray | None = None, steps: int = TRIAL
