@@ -23,7 +23,7 @@ from . import burer_monteiro, graph, interior_point, spectral
 from .budget import Budget
 from .burer_monteiro import Point
 from .prover import Prover
-from .rounding import Rounder
+from .rounding import NEAR, Rounder
 
 METHOD = "SDR"
 BANDED = 1 / 8  # C counts as banded if its mean modulus is below this share of its largest
@@ -69,21 +69,25 @@ class _Schedule:
         self.rounded_early = self.tried_spectral = False
 
     def guess(self) -> None:
-        """Try the bounds and codes that R's form suggests."""
+        """Try the bounds and codes that R's form suggests.
+
+        An R that is minimised, and has a positive diagonal, is likely to be semidefinite.
+        """
         problem, C, n = self.problem, self.problem.C, self.problem.n
         if isinstance(C, FactoredMatrix):
             if C.sign < 0:  # XXᴴ ⪰ 0
                 self.search.offer_bound(DualCertificate.of(problem, C.diagonal), METHOD)
             return
-        if n < SMALL_N:  # Burer–Monteiro's first steps cost less than a guess
-            return
-        y = spectral.own_diagonal(problem)
-        if problem.dense and y.min() > 0:  # as when a semidefinite R is minimised
+        large = n >= SMALL_N  # if not, Burer–Monteiro's first steps cost less than an eigenvector
+        if large and problem.dense and (y := spectral.own_diagonal(problem)).min() > 0:
             self.eigenvector([y + self.budget.accuracy(y.sum()) / n])
         if self.codes.wanted and problem.mass < BANDED * n * n:
             s = graph.breadth_first_code(C, self.search.deadline)
             if problem.value(s) > ALIGNED * problem.mass:
-                self.codes.ascend(s[:, None], 0.0)
+                if large:
+                    self.codes.ascend(s[:, None], 0.0)
+                else:
+                    self.codes.attempt(s, 0.0)
 
     def solve(self) -> np.ndarray:
         """Solve the relaxation, round it, and return its factor."""
@@ -158,7 +162,8 @@ class _Schedule:
                 lowest, vector = spectral.lowest_eigenpair(problem.C, factor, self.search.rng)
                 del factor
                 rough = max(0.0, problem.value(self.codes.problem.project(vector)))
-                self.codes.attempt(vector, 0.0, y)
+                if problem.n >= SMALL_N or y.sum() - floor < NEAR * floor:  # else it can wait
+                    self.codes.attempt(vector, 0.0, y)
                 known = max(rough, floor, self.codes.value)
                 gap = math.sqrt(abs((y.sum() - rough) * (y.sum() - known)))
                 self.start = y + max(0.0, gap / problem.n - lowest)
