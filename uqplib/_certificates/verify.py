@@ -49,6 +49,7 @@ def verify(R: Any, sol: Solution) -> float:
     """
     if not isinstance(sol, Solution):
         raise ValueError("verify takes a matrix and a Solution. For a bare code, use certify.")
+    _require(isinstance(sol.status, Status | str), "its status is neither a Status nor text")
     _require(Status(sol.status) is not Status.INVALID, "it only marks a matrix that was not finite")
     question = {x: getattr(sol, x) for x in ("minimize", "alphabet", "phase_bounds", "tol")}
     try:

@@ -41,7 +41,7 @@ def number(value: Any, name: str, least: float = -math.inf) -> float:
 
 def flag(value: Any, name: str) -> bool:
     """Return a truth value. Text is refused, since "false" would count as true."""
-    if value not in (True, False):
+    if getattr(value, "size", 1) != 1 or value not in (True, False):
         raise ValueError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
