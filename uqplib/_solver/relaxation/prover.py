@@ -20,7 +20,7 @@ from .budget import Budget
 from .burer_monteiro import Point
 from .interior_point import Iterate
 
-ROUNDING = 4  # times n·eps·Σ|y|: a shift that lets a singular Z factorise, and adds next to nothing
+ROUNDING = 4  # times n²·eps·Σ|y|: lets a singular Z factorise, and adds next to nothing
 WIDEST = 0.45  # of the tolerance: the widest shift that leaves room for the rounding allowance
 NEAR = 30  # plain multipliers are worth a test once the residual is within so many accuracies
 CORRECTABLE = 32  # columns; correcting the multipliers costs their sixth power
@@ -73,10 +73,9 @@ class Prover:
     def converged_at(self, point: Point) -> bool:
         """Try to prove that a point solves the relaxation, if estimates say that it does."""
         n, accuracy = len(point.y), self.budget.accuracy(point.value)
-        correct = self.problem.dense and point.V.shape[1] <= CORRECTABLE
         if point.residual >= min(self._retry_below, self.goal(point)):
             return False
-        y, lowest = point.rayleigh_ritz(correct)
+        y, lowest = point.rayleigh_ritz(self._correctable(point))
         spare = accuracy - (y.sum() - point.value)
         if -n * lowest >= spare:
             return False
@@ -96,8 +95,11 @@ class Prover:
     def goal(self, point: Point) -> float:
         """Return the residual at which to test. Corrected multipliers err by its square."""
         accuracy = self.budget.accuracy(point.value)
-        correct = self.problem.dense and point.V.shape[1] <= CORRECTABLE
-        return max(NEAR * accuracy, correct * (2 * accuracy * abs(point.y).mean()) ** 0.5)
+        corrected = (2 * accuracy * abs(point.y).mean()) ** 0.5 if self._correctable(point) else 0.0
+        return max(NEAR * accuracy, corrected)
+
+    def _correctable(self, point: Point) -> bool:
+        return self.problem.dense and point.V.shape[1] <= CORRECTABLE
 
     def bound_at(self, point: Point) -> None:
         """Prove whatever bound a point supports, converged or not."""

@@ -16,6 +16,7 @@ from ..._numerics import lanczos
 from .burer_monteiro import Point
 
 SHIFT_STEPS = 20  # find an end of the spectrum to about a hundredth of its width
+POINT_STEPS = 28  # more for a point's multipliers, since that shift sets the final bound
 INVERSE_STEPS = 8  # cost about as much as the factorisation at n = 256
 MARGIN, GROWTH = 1.2, 4  # on an estimate of the shift; and its factor after each failure
 
@@ -37,7 +38,7 @@ def spectral_shifts(problem: Problem, least: float) -> Iterator[np.ndarray]:
 def point_shifts(C: Any, point: Point, least: float) -> Iterator[np.ndarray]:
     """Yield ever larger shifts of a point's own multipliers, likewise."""
     n = len(point.y)
-    lowest = lanczos.lowest_eigenvalue(_slack(C, point.y), n, min(n, SHIFT_STEPS + INVERSE_STEPS))
+    lowest = lanczos.lowest_eigenvalue(_slack(C, point.y), n, min(n, POINT_STEPS))
     lowest = min(lowest, point.rayleigh_ritz(correct=False)[1])
     return _rising(point.y, max(-MARGIN * lowest, least))
 
